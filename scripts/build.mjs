@@ -1,0 +1,26 @@
+// Bundles the programs into dist/. Each dynamic import becomes a chunk, so a command loads only what it needs.
+import { chmodSync, rmSync } from 'node:fs';
+import { build } from 'esbuild';
+
+const entryPoints = { davit: 'src/cli/main.ts' };
+
+rmSync('dist', { recursive: true, force: true });
+await build({
+  entryPoints,
+  outdir: 'dist',
+  chunkNames: 'chunks/[name]-[hash]',
+  bundle: true,
+  splitting: true,
+  format: 'esm',
+  platform: 'node',
+  target: 'node20.19',
+  minifyWhitespace: true,
+  minifySyntax: true,
+  legalComments: 'linked',
+  // Bundled CommonJS libraries still require Node's own modules.
+  banner: {
+    js: "import{createRequire as __requireFrom}from'node:module';const require=__requireFrom(import.meta.url);",
+  },
+  logLevel: 'warning',
+});
+for (const name of Object.keys(entryPoints)) chmodSync(`dist/${name}.js`, 0o755);

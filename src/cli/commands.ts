@@ -1,0 +1,28 @@
+import type { Command } from 'commander';
+
+export interface CommandModule {
+  register(parent: Command): void;
+}
+
+export const groups: Record<string, { description: string; example: string }> = {
+  catalog: {
+    description: 'Publish catalogs',
+    example: 'davit catalog push --bundles bundles --to localhost:5000/ops:v1',
+  },
+  crd: { description: 'Check and build CustomResourceDefinitions', example: 'davit crd diff old.yaml new.yaml' },
+};
+
+/** Loaded on demand, so that one command never pays for another's libraries. */
+export const commands: Record<string, () => Promise<CommandModule>> = {
+  // Running Davit
+
+  // Extensions in a cluster
+
+  // Bundles
+
+  // Catalogs
+
+  // CRD changes and data
+
+  // CRD linting
+};

@@ -1,0 +1,32 @@
+export type Limiter = <T>(work: () => Promise<T>) => Promise<T>;
+
+/** Runs at most `width` pieces of work at once, in the order they were given. */
+export function limiter(width: number): Limiter {
+  const waiting: (() => void)[] = [];
+  let running = 0;
+  return async (work) => {
+    if (running < width) running++;
+    else await new Promise<void>((start) => waiting.push(start));
+    try {
+      return await work();
+    } finally {
+      const next = waiting.shift();
+      if (next) next();
+      else running--;
+    }
+  };
+}
+
+/** Like `Promise.all` over a map, but bounded, and it fails only once no work is left running. */
+export async function mapBounded<T, R>(
+  items: readonly T[],
+  width: number,
+  work: (item: T) => Promise<R>,
+): Promise<R[]> {
+  const limit = limiter(width);
+  const results = await Promise.allSettled(items.map((item) => limit(() => work(item))));
+  return results.map((result) => {
+    if (result.status === 'rejected') throw result.reason;
+    return result.value;
+  });
+}
