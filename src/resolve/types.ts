@@ -1,0 +1,91 @@
+export interface Property {
+  type: string;
+  value: unknown;
+}
+
+export interface CatalogBundle {
+  name: string;
+  image: string;
+  /** Without the release. It may be invalid, and is empty if the catalog gives none. */
+  version: string;
+  release?: string;
+  /** Never `olm.csv.metadata` or `olm.bundle.object`, which are large and decide nothing. */
+  properties: Property[];
+}
+
+export interface ChannelEntry {
+  name: string;
+  replaces?: string;
+  skips?: string[];
+  skipRange?: string;
+}
+
+export interface Channel {
+  name: string;
+  entries: ChannelEntry[];
+}
+
+export interface Deprecation {
+  scope: 'package' | 'channel' | 'bundle';
+  /** Of the channel or bundle. */
+  name?: string;
+  message: string;
+}
+
+export interface CatalogPackage {
+  name: string;
+  channels: Channel[];
+  bundles: CatalogBundle[];
+  deprecations: Deprecation[];
+  /** What was left out because it is ill-typed, in words for the user. */
+  problems?: string[];
+}
+
+/** A bundle that the choice may stay at and, if `successors` is set, move on from. */
+export interface Origin {
+  name: string;
+  version: string;
+  release?: string;
+  successors: boolean;
+}
+
+export interface ResolveRequest {
+  packageName: string;
+  version?: string;
+  channels?: readonly string[];
+  /** Absent or empty: upgrade edges are not tested. */
+  from?: readonly Origin[];
+  /** Only for the prefix of messages. */
+  installedVersion?: string;
+  /** Nothing above it is chosen. It limits the release too only if it has one, as in `1.0.0+2`. */
+  maxVersion?: string;
+}
+
+export interface CatalogView {
+  name: string;
+  priority: number;
+  package?: CatalogPackage;
+  /** Why the catalog cannot be consulted. */
+  unready?: string;
+}
+
+export interface Resolved {
+  kind: 'resolved';
+  /** The winning catalog's name. */
+  catalog: string;
+  bundle: CatalogBundle;
+  package: CatalogPackage;
+}
+
+export interface Unresolved {
+  kind: 'none' | 'tie' | 'unready' | 'invalid';
+  message: string;
+}
+
+export type Resolution = Resolved | Unresolved;
+
+export interface Gvk {
+  group: string;
+  version: string;
+  kind: string;
+}
