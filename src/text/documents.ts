@@ -1,0 +1,81 @@
+import { Failure } from '../util/errors.ts';
+import { isObject } from '../util/json.ts';
+import { decodeText } from './decode.ts';
+import { jsonDocumentEnd, parseJson } from './json-stream.ts';
+import { lineAt, MAX_FILE_BYTES, MIB, TextError } from './limits.ts';
+import type { ScalarMode } from './scalars.ts';
+import { parseYaml, yamlDocumentEnd } from './yaml.ts';
+
+interface Syntax {
+  end(text: string, start: number): number;
+  parse(document: string, mode: ScalarMode): unknown[];
+}
+
+const JSON_STREAM: Syntax = { end: jsonDocumentEnd, parse: parseJson };
+const YAML: Syntax = { end: yamlDocumentEnd, parse: parseYaml };
+
+export function checkFileSize(bytes: number, source: string): void {
+  if (bytes > MAX_FILE_BYTES) throw new Failure(`${source} exceeds the size limit of ${MAX_FILE_BYTES / MIB} MiB`);
+}
+
+function textOf(input: Uint8Array | string, source: string): string {
+  checkFileSize(input.length, source);
+  let text = typeof input === 'string' ? input : decodeText(input, source);
+  // Files joined with `cat` have a byte-order mark at each seam.
+  if (text.includes('\uFEFF')) text = text.replace(/^\uFEFF+/gm, '');
+  return text.includes('\r') ? text.replace(/\r+\n|\r/g, '\n') : text;
+}
+
+function* split(text: string, syntax: Syntax, source: string, mode: ScalarMode): Generator<unknown> {
+  for (let start = 0, end; start < text.length; start = end) {
+    let documents: unknown[];
+    try {
+      end = syntax.end(text, start);
+      documents = syntax.parse(text.slice(start, end), mode);
+    } catch (error) {
+      if (!(error instanceof TextError)) throw error;
+      throw new Failure(`${source}: line ${lineAt(text, start) + error.line + 1}: ${error.message}`);
+    }
+    yield* documents.filter((document) => document !== null);
+  }
+}
+
+/** YAML may start with `{` as well. Two JSON objects in a row, or one alone, settle that this is not YAML. */
+function* jsonOrYaml(text: string, source: string, mode: ScalarMode): Generator<unknown> {
+  const documents = split(text, JSON_STREAM, source, mode);
+  let opening: IteratorResult<unknown>[];
+  try {
+    opening = [documents.next(), documents.next()];
+  } catch (jsonError) {
+    try {
+      return yield* split(text, YAML, source, mode);
+    } catch (yamlError) {
+      throw /^\s*\{\s*"/.test(text) && !text.includes('\n---') ? jsonError : yamlError;
+    }
+  }
+  for (const { done, value } of opening) if (!done) yield value;
+  yield* documents;
+}
+
+/** The documents of a JSON stream or of YAML, parsed one at a time. Empty and null ones are skipped. */
+export function eachDocument(input: Uint8Array | string, source: string, mode: ScalarMode = 'json'): Iterable<unknown> {
+  const text = textOf(input, source);
+  return /^\s*\{/.test(text) ? jsonOrYaml(text, source, mode) : split(text, YAML, source, mode);
+}
+
+export const parseDocuments = (input: Uint8Array | string, source: string, mode?: ScalarMode): unknown[] => [
+  ...eachDocument(input, source, mode),
+];
+
+/** Replaces each `List` by its items, which take their type from a typed list such as `RoleList` if they have none. */
+export function flattenLists(documents: unknown[]): unknown[] {
+  return documents.flatMap((document) => {
+    if (!isObject(document)) return [document];
+    const { apiVersion, kind, items } = document;
+    const itemKind = typeof kind === 'string' && kind.endsWith('List') ? kind.slice(0, -'List'.length) : undefined;
+    if (!Array.isArray(items)) return items === null && itemKind !== undefined ? [] : [document];
+    const typed = (item: unknown): unknown =>
+      itemKind && isObject(item) && !item.kind ? { apiVersion, ...item, kind: itemKind } : item;
+    return flattenLists(items.filter((item) => item !== null).map(typed));
+  });
+}

@@ -1,0 +1,158 @@
+// Turns the parser's events into plain data, the way Kubernetes' tools do.
+import { type Event, EVENT_ID, getScalarValue, SCALAR_STYLE, type ScalarEvent } from 'js-yaml';
+import { isObject, type JsonObject } from '../util/json.ts';
+import { lineAt, MAX_DEPTH, MAX_DOCUMENT_LENGTH, MAX_DOCUMENT_VALUES, TextError, TOO_DEEP } from './limits.ts';
+import { setKey } from './own-keys.ts';
+import { plainScalar, type ScalarMode } from './scalars.ts';
+
+const TAG_TYPES = new Map([
+  ['!!int', ['number', 'bigint']],
+  ['!!float', ['number', 'bigint']],
+  ['!!bool', ['boolean']],
+  ['!!null', ['object']],
+]);
+
+/** V8 copies shorter substrings; longer ones point into their source and keep all of it alive. */
+const SHORTEST_SLICE = 13;
+
+export class ValueBuilder {
+  private readonly anchors = new Map<string, unknown>();
+  private readonly strings = new Map<string, string>();
+  private readonly text: string;
+  private readonly events: Event[];
+  private readonly mode: ScalarMode;
+  private next = 0;
+  private position = 0;
+  private aliasedValues = 0;
+  private aliasedLength = 0;
+
+  constructor(text: string, events: Event[], mode: ScalarMode) {
+    this.text = text;
+    this.events = events;
+    this.mode = mode;
+  }
+
+  documents(): unknown[] {
+    const documents: unknown[] = [];
+    while (this.events[this.next++]?.type === EVENT_ID.DOCUMENT) {
+      while (!this.closes()) documents.push(this.node(0));
+    }
+    return documents;
+  }
+
+  private fail(message: string): never {
+    throw new TextError(message, lineAt(this.text, this.position));
+  }
+
+  private closes(): boolean {
+    if (this.events[this.next]?.type !== EVENT_ID.POP) return false;
+    this.next++;
+    return true;
+  }
+
+  private node(depth: number): unknown {
+    if (depth > MAX_DEPTH) this.fail(TOO_DEEP);
+    const event = this.events[this.next++];
+    let value: unknown;
+    switch (event?.type) {
+      case EVENT_ID.SCALAR:
+        value = this.scalar(event);
+        break;
+      case EVENT_ID.MAPPING:
+        value = this.mapping(depth + 1);
+        break;
+      case EVENT_ID.SEQUENCE:
+        value = this.sequence(depth + 1);
+        break;
+      case EVENT_ID.ALIAS: {
+        this.position = event.anchorStart;
+        const name = this.text.slice(event.anchorStart, event.anchorEnd);
+        if (!this.anchors.has(name))
+          this.fail(`alias *${name} has no complete anchor before it; quote it if it is text`);
+        return this.copy(this.anchors.get(name), depth);
+      }
+      default:
+        this.fail('a value is missing');
+    }
+    if (event.anchorStart >= 0) this.anchors.set(this.text.slice(event.anchorStart, event.anchorEnd), value);
+    return value;
+  }
+
+  private sequence(depth: number): unknown[] {
+    const items: unknown[] = [];
+    while (!this.closes()) items.push(this.node(depth));
+    // A grown array keeps its spare capacity; a copy has none.
+    return items.slice();
+  }
+
+  private mapping(depth: number): JsonObject {
+    const object: JsonObject = {};
+    while (!this.closes()) {
+      const event = this.events[this.next];
+      const key = this.node(depth);
+      if (typeof key === 'object') {
+        this.fail(key ? 'a key is a list or a map; quote it if it is text, as with {{ templates }}' : 'a key is null');
+      }
+      const value = this.node(depth);
+      if (key === '<<' && event?.type === EVENT_ID.SCALAR && event.style === SCALAR_STYLE.PLAIN)
+        this.merge(object, value);
+      else setKey(object, String(key as string | number | boolean), value);
+    }
+    return object;
+  }
+
+  /** Unlike in the YAML specification, a merge overrides the keys written before it. */
+  private merge(object: JsonObject, value: unknown): void {
+    for (const source of Array.isArray(value) ? (value as unknown[]).toReversed() : [value]) {
+      if (!isObject(source)) this.fail('"<<" takes a map or a list of maps');
+      for (const [key, item] of Object.entries(source)) setKey(object, key, item);
+    }
+  }
+
+  private scalar(event: ScalarEvent): unknown {
+    if (event.valueStart >= 0) this.position = event.valueStart;
+    const text = getScalarValue(this.text, event);
+    let value: unknown = text;
+    if (event.tagStart >= 0) value = this.tagged(this.text.slice(event.tagStart, event.tagEnd), text);
+    else if (event.style === SCALAR_STYLE.PLAIN) value = plainScalar(text, this.mode);
+    if (typeof value === 'string') return this.detached(value);
+    if (Number.isNaN(value)) this.fail(`${text} is no number that JSON can hold; quote it if it is text`);
+    return value;
+  }
+
+  private tagged(tag: string, text: string): unknown {
+    if (tag === '!!binary') return Buffer.from(text, 'base64').toString();
+    const types = TAG_TYPES.get(tag);
+    if (!types || this.mode === 'text') return text;
+    const value = plainScalar(text, this.mode);
+    return types.includes(typeof value) ? value : this.fail(`${JSON.stringify(text)} is not a valid ${tag}`);
+  }
+
+  /** A copy that does not hold on to the file, shared by equal strings: schemas repeat their descriptions a lot. */
+  private detached(text: string): string {
+    if (text.length < SHORTEST_SLICE) return text;
+    let copy = this.strings.get(text);
+    if (copy === undefined) {
+      copy = Buffer.from(text).toString();
+      this.strings.set(copy, copy);
+    }
+    return copy;
+  }
+
+  /** Aliases become copies, so that changing one place never changes another. */
+  private copy(value: unknown, depth: number): unknown {
+    if (typeof value === 'string') this.aliasedLength += value.length;
+    if (++this.aliasedValues > MAX_DOCUMENT_VALUES || this.aliasedLength > MAX_DOCUMENT_LENGTH) {
+      this.fail('aliases expand the document beyond the size limit');
+    }
+    if (depth > MAX_DEPTH) this.fail(TOO_DEEP);
+    if (Array.isArray(value)) return value.map((item) => this.copy(item, depth + 1));
+    if (!isObject(value)) return value;
+    const object: JsonObject = {};
+    for (const [key, item] of Object.entries(value)) {
+      this.aliasedLength += key.length;
+      setKey(object, key, this.copy(item, depth + 1));
+    }
+    return object;
+  }
+}

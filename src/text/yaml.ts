@@ -1,0 +1,82 @@
+import { type Event, parseEvents, YAMLException } from 'js-yaml';
+import { MAX_DEPTH, MAX_DOCUMENT_LENGTH, MAX_DOCUMENT_VALUES, MIB, TextError, TOO_DEEP } from './limits.ts';
+import { TOO_LONG, TOO_MANY_VALUES } from './limits.ts';
+import type { ScalarMode } from './scalars.ts';
+import { ValueBuilder } from './yaml-values.ts';
+
+/** Each repair parses the document again; this bounds the characters read that way. */
+const REPAIR_BUDGET = 64 * MIB;
+const MAX_REPAIRS = 500;
+
+/** Where the document that starts at `start` ends. Directives stay with the document that they precede. */
+export function yamlDocumentEnd(text: string, start: number): number {
+  let from = start;
+  for (let at = text.indexOf('\n---', from); at >= 0; at = text.indexOf('\n---', from)) {
+    const followsDirective = text[text.lastIndexOf('\n', at - 1) + 1] === '%';
+    if (!followsDirective && /^\s?$/.test(text.charAt(at + 4))) return at + 1;
+    from = at + 4;
+  }
+  return text.length;
+}
+
+/** The parser holds an event for every value, so their number is bounded before it runs. */
+function checkSize(text: string): void {
+  if (text.length > MAX_DOCUMENT_LENGTH) throw new TextError(TOO_LONG);
+  if (text.length < MAX_DOCUMENT_VALUES) return;
+  const opensValue = /[,[{]|[-:?]\s/g;
+  for (let values = 0; opensValue.test(text); values++) {
+    if (values > MAX_DOCUMENT_VALUES) throw new TextError(TOO_MANY_VALUES);
+  }
+}
+
+function tryEvents(text: string): Event[] | YAMLException {
+  try {
+    return parseEvents(text, { maxDepth: MAX_DEPTH + 10 });
+  } catch (error) {
+    if (error instanceof YAMLException) return error;
+    throw error;
+  }
+}
+
+/**
+ * Go accepts a quoted or bracketed value whose later lines are indented too little, and real bundles have them.
+ * Leading space means nothing there, so this indents from the faulty line to where the value can first end.
+ */
+function indentContinuation(text: string, position: number): string | undefined {
+  const start = text.lastIndexOf('\n', position - 1) + 1;
+  const before = text.slice(0, start).trimEnd();
+  const unfinished = tryEvents(`${before} `);
+  if (Array.isArray(unfinished)) return undefined;
+  const closer = unfinished.reason.includes('single') ? /'/g : unfinished.reason.includes('double') ? /"/g : /[\]}]/g;
+  closer.lastIndex = start;
+  const end = closer.exec(text)?.index;
+  if (end === undefined) return undefined;
+  // Deeper than anything that the line before can have opened.
+  const lastLine = before.slice(before.lastIndexOf('\n') + 1);
+  const indent = ' '.repeat(Math.min(lastLine.search(/[^\s-]|$/) + 2, 4 * MAX_DEPTH));
+  const lines = text.slice(start, end).split('\n', MAX_DOCUMENT_LENGTH / indent.length);
+  const value = lines.join('\n');
+  return text.slice(0, start) + lines.map((line) => indent + line).join('\n') + text.slice(start + value.length);
+}
+
+function explain({ reason, mark }: YAMLException): TextError {
+  if (reason.includes('maxDepth')) return new TextError(TOO_DEEP, mark?.line);
+  const cause = reason === 'deficient indentation' ? 'a quote or bracket opened before here is not closed' : reason;
+  return new TextError(`not valid YAML: ${cause}`, mark?.line);
+}
+
+export function parseYaml(document: string, mode: ScalarMode): unknown[] {
+  let text = document;
+  for (let repairs = 0; ; repairs++) {
+    checkSize(text);
+    const events = tryEvents(text);
+    if (Array.isArray(events)) return new ValueBuilder(text, events, mode).documents();
+    if (events.reason !== 'deficient indentation' || !events.mark) throw explain(events);
+    if (repairs > MAX_REPAIRS || repairs * text.length > REPAIR_BUDGET) {
+      throw new TextError('too many continuation lines are indented less than their key', events.mark.line);
+    }
+    const repaired = indentContinuation(text, events.mark.position);
+    if (repaired === undefined) throw explain(events);
+    text = repaired;
+  }
+}
