@@ -1,0 +1,223 @@
+import type { Static } from 'typebox';
+import type { KubeObject } from './object.ts';
+import { EXTENSIONS } from './resources.ts';
+import {
+  choice,
+  conditionColumn,
+  conditions,
+  deadlineMinutes,
+  dnsLabel,
+  freeForm,
+  immutable,
+  keyedBy,
+  labelSelectorFields,
+  list,
+  object,
+  observedGeneration,
+  optional,
+  progressClock,
+  rules,
+  skippedObjects,
+  subdomain,
+  text,
+  unionOn,
+  UNOBSERVED,
+  type ResourceDefinition,
+} from './schema-parts.ts';
+
+const PART = '(0|[1-9][0-9]*|[xX*])';
+const IDENTIFIERS = '[0-9A-Za-z-]+([.][0-9A-Za-z-]+)*';
+const SUFFIXES = `(-${IDENTIFIERS})?([+]${IDENTIFIERS})?`;
+const TERM = `(=|!=|>|<|>=|=>|<=|=<|~|~>|\\^)?\\s*v?${PART}([.]${PART}){0,2}${SUFFIXES}`;
+const RANGE = `^\\s*${TERM}((\\s*(,|[|][|])\\s*|\\s+)${TERM})*\\s*$`;
+const VERSION = `^(0|[1-9][0-9]*)([.](0|[1-9][0-9]*)){2}${SUFFIXES}$`;
+const RELEASE_PART = '(0|[1-9][0-9]*|[0-9]*[A-Za-z-][0-9A-Za-z-]*)';
+
+const catalog = object('The package to install, and which of its bundles may be chosen.', {
+  packageName: subdomain('The package, as catalogs name it. Immutable.', immutable('packageName')),
+  version: optional(
+    text(
+      'A version or a range, such as "1.2.3", "1.2.x", "~1.2" or ">=1.0.0, <2.0.0 || 3.x". Omitted, any version will do, pre-releases included.',
+      { maxLength: 64, ...rules([`self.matches(r'${RANGE}')`, 'invalid version expression']) },
+    ),
+  ),
+  channels: optional(
+    list('Only bundles and upgrade edges in these channels count. Omitted, all do.', subdomain('A channel.'), {
+      maxItems: 256,
+    }),
+  ),
+  selector: optional(
+    object(
+      'Selects ClusterCatalogs by label. Omitted or empty, all are used. Each has the label olm.operatorframework.io/metadata.name.',
+      labelSelectorFields,
+      {
+        'x-kubernetes-map-type': 'atomic',
+      },
+    ),
+  ),
+  upgradeConstraintPolicy: optional(
+    choice(
+      'CatalogProvided follows the upgrade edges of the catalog. SelfCertified allows any jump or downgrade.',
+      ['CatalogProvided', 'SelfCertified'],
+      {
+        default: 'CatalogProvided',
+      },
+    ),
+  ),
+});
+
+const install = object(
+  'Checks made before a bundle is applied.',
+  {
+    preflight: optional(
+      object(
+        'The preflight checks.',
+        {
+          crdUpgradeSafety: optional(
+            object("Compares the bundle's CRDs with those in the cluster, and with the stored custom resources.", {
+              enforcement: choice(
+                'Strict (the default) blocks every unsafe schema change. LiveData blocks only if stored objects would be harmed. None skips the check.',
+                ['Strict', 'LiveData', 'None'],
+              ),
+            }),
+          ),
+        },
+        rules(['has(self.crdUpgradeSafety)', 'crdUpgradeSafety is required when preflight is given']),
+      ),
+    ),
+  },
+  rules(['has(self.preflight)', 'preflight is required when install is given']),
+);
+
+const upgrade = object('How upgrades proceed.', {
+  approval: optional(
+    choice('Automatic (the default) takes each upgrade. Manual goes no further than approvedVersion.', [
+      'Automatic',
+      'Manual',
+    ]),
+  ),
+  approvedVersion: optional(
+    text('With Manual approval, the highest version to upgrade to. status.availableUpgrade shows the next one.', {
+      maxLength: 64,
+      pattern: VERSION,
+    }),
+  ),
+  onFailure: optional(
+    choice(
+      'What happens past the progress deadline. Retry (the default) keeps trying. Rollback restores the last good content, but never its CRDs.',
+      ['Retry', 'Rollback'],
+    ),
+  ),
+});
+
+const spec = object('What to install, and how.', {
+  namespace: dnsLabel("The namespace for the operator's workloads. It must exist. Immutable.", immutable('namespace')),
+  serviceAccount: optional(
+    object(
+      "A ServiceAccount in spec.namespace that every write to the bundle's objects impersonates. `davit rbac` prints what it needs.",
+      {
+        name: subdomain('Its name. It may be added or removed, but not changed.', immutable('name')),
+      },
+    ),
+  ),
+  source: object(
+    'Where the bundle comes from.',
+    { sourceType: choice('The only type is Catalog.', ['Catalog']), catalog: optional(catalog) },
+    unionOn('sourceType', { Catalog: 'catalog' }),
+  ),
+  install: optional(install),
+  config: optional(
+    object(
+      "The bundle's configuration. `davit schema` prints what a bundle accepts.",
+      {
+        configType: choice('The only type is Inline.', ['Inline']),
+        inline: optional(
+          freeForm<Record<string, unknown>>('watchNamespace and deploymentConfig, checked against the chosen bundle.', {
+            minProperties: 1,
+          }),
+        ),
+      },
+      { required: ['configType', 'inline'] },
+    ),
+  ),
+  progressDeadlineMinutes: optional(
+    deadlineMinutes(
+      "Minutes that resolving, pulling and rolling out may take before Progressing turns False. Work goes on. Omitted, the controller's default applies.",
+    ),
+  ),
+  upgrade: optional(upgrade),
+  uninstall: optional(
+    object('What deleting the extension removes.', {
+      crds: optional(
+        choice(
+          'DeleteIfUnused (the default) keeps each CRD that still has resources. Keep keeps all. Delete removes them with their resources. It also governs a CRD that an upgrade drops.',
+          ['DeleteIfUnused', 'Keep', 'Delete'],
+        ),
+      ),
+    }),
+  ),
+});
+
+const bundleFields = {
+  name: text("The bundle's name in its catalog."),
+  version: text('Its version.', { pattern: '^[0-9]+([.][0-9]+){0,2}([-+][-+.0-9A-Za-z]+)?$' }),
+  release: optional(
+    text('Its release: which build of that version.', {
+      maxLength: 20,
+      pattern: `^(${RELEASE_PART}([.]${RELEASE_PART})*)?$`,
+    }),
+  ),
+};
+const bundle = object('The bundle.', bundleFields);
+
+const status = object(
+  'What the controller last saw.',
+  {
+    observedGeneration: optional(observedGeneration),
+    conditions: optional(
+      conditions(
+        'Ready: the wanted bundle and configuration are rolled out and available. Installed: some bundle has been. Progressing: what is under way, or what blocks it. Available: the installed objects pass their probes. Reconciling and Stalled: the same for GitOps tools. Deprecated, PackageDeprecated, ChannelDeprecated and BundleDeprecated: what the catalog says.',
+      ),
+    ),
+    install: optional(object('What is installed. Absent until the first rollout succeeds.', { bundle })),
+    resolution: optional(object('What is being aimed for.', { bundle })),
+    availableUpgrade: optional(object('The next upgrade, which waits for spec.upgrade.approvedVersion.', bundleFields)),
+    activeRevisions: optional(
+      list(
+        'The installed ClusterObjectSet, then those rolling out.',
+        object('A ClusterObjectSet.', {
+          name: text('Its name.'),
+          conditions: optional(conditions('Its Available and Progressing conditions, while it rolls out.')),
+        }),
+        keyedBy('name'),
+      ),
+    ),
+    skippedObjects: optional(skippedObjects),
+    progress: optional(progressClock),
+  },
+  UNOBSERVED,
+);
+
+export type BundleIdentity = Static<typeof bundle>;
+export type ExtensionSpec = Static<typeof spec> & { source: { catalog: Static<typeof catalog> } };
+export type ExtensionStatus = Static<typeof status>;
+export type CrdPolicy = NonNullable<NonNullable<ExtensionSpec['uninstall']>['crds']>;
+
+export interface ClusterExtension extends KubeObject {
+  spec: ExtensionSpec;
+  status?: ExtensionStatus;
+}
+
+export const extensionDefinition: ResourceDefinition = {
+  resource: EXTENSIONS,
+  description: 'A ClusterExtension installs an operator from a catalog, and keeps it upgraded and repaired.',
+  spec,
+  status,
+  columns: {
+    'Installed Bundle': { jsonPath: '.status.install.bundle.name' },
+    Version: { jsonPath: '.status.install.bundle.version' },
+    Installed: conditionColumn('Installed'),
+    Progressing: conditionColumn('Progressing'),
+    Ready: { ...conditionColumn('Ready'), priority: 1 },
+  },
+};

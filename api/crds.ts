@@ -1,0 +1,42 @@
+import { catalogDefinition } from './cluster-catalog.ts';
+import { extensionDefinition } from './cluster-extension.ts';
+import { revisionDefinition } from './cluster-object-set.ts';
+import { GROUP } from './keys.ts';
+import type { Manifest } from './object.ts';
+import type { ResourceDefinition } from './schema-parts.ts';
+
+function crdOf({ resource: { kind, plural }, description, spec, status, columns }: ResourceDefinition): Manifest {
+  const properties = {
+    apiVersion: { type: 'string', description: 'The API group and version of this object.' },
+    kind: { type: 'string', description: 'The kind of this object.' },
+    metadata: { type: 'object' },
+    spec,
+    status,
+  };
+  const allColumns = { ...columns, Age: { jsonPath: '.metadata.creationTimestamp', type: 'date' } };
+  const version = {
+    name: 'v1',
+    served: true,
+    storage: true,
+    subresources: { status: {} },
+    additionalPrinterColumns: Object.entries(allColumns).map(([name, column]) => ({ name, type: 'string', ...column })),
+    schema: { openAPIV3Schema: { type: 'object', description, required: ['spec'], properties } },
+  };
+  // The round trip drops TypeBox's hidden markers.
+  return JSON.parse(
+    JSON.stringify({
+      apiVersion: 'apiextensions.k8s.io/v1',
+      kind: 'CustomResourceDefinition',
+      metadata: { name: `${plural}.${GROUP}` },
+      spec: {
+        group: GROUP,
+        scope: 'Cluster',
+        names: { kind, listKind: `${kind}List`, plural, singular: kind.toLowerCase() },
+        versions: [version],
+      },
+    }),
+  ) as Manifest;
+}
+
+export const extensionCrd = crdOf(extensionDefinition);
+export const allCrds = [crdOf(catalogDefinition), extensionCrd, crdOf(revisionDefinition)];
