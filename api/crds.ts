@@ -13,13 +13,20 @@ function crdOf({ resource: { kind, plural }, description, spec, status, columns 
     spec,
     status,
   };
-  const allColumns = { ...columns, Age: { jsonPath: '.metadata.creationTimestamp', type: 'date' } };
+  const allColumns: ResourceDefinition['columns'] = {
+    ...columns,
+    Age: { jsonPath: '.metadata.creationTimestamp', type: 'date' },
+  };
   const version = {
     name: 'v1',
     served: true,
     storage: true,
     subresources: { status: {} },
-    additionalPrinterColumns: Object.entries(allColumns).map(([name, column]) => ({ name, type: 'string', ...column })),
+    additionalPrinterColumns: Object.entries(allColumns).map(([name, column]) => ({
+      name,
+      ...column,
+      type: column.type ?? 'string',
+    })),
     schema: { openAPIV3Schema: { type: 'object', description, required: ['spec'], properties } },
   };
   // The round trip drops TypeBox's hidden markers.

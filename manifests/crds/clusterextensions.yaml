@@ -1,0 +1,474 @@
+# Generated from api/ by `npm run manifests`.
+apiVersion: apiextensions.k8s.io/v1
+kind: CustomResourceDefinition
+metadata:
+  name: clusterextensions.olm.operatorframework.io
+spec:
+  group: olm.operatorframework.io
+  scope: Cluster
+  names:
+    kind: ClusterExtension
+    listKind: ClusterExtensionList
+    plural: clusterextensions
+    singular: clusterextension
+  versions:
+  - name: v1
+    served: true
+    storage: true
+    subresources:
+      status: {}
+    additionalPrinterColumns:
+    - name: Installed Bundle
+      jsonPath: .status.install.bundle.name
+      type: string
+    - name: Version
+      jsonPath: .status.install.bundle.version
+      type: string
+    - name: Installed
+      jsonPath: .status.conditions[?(@.type=='Installed')].status
+      type: string
+    - name: Progressing
+      jsonPath: .status.conditions[?(@.type=='Progressing')].status
+      type: string
+    - name: Ready
+      jsonPath: .status.conditions[?(@.type=='Ready')].status
+      priority: 1
+      type: string
+    - name: Age
+      jsonPath: .metadata.creationTimestamp
+      type: date
+    schema:
+      openAPIV3Schema:
+        type: object
+        description: A ClusterExtension installs an operator from a catalog, and keeps it upgraded and repaired.
+        required:
+        - spec
+        properties:
+          apiVersion:
+            type: string
+            description: The API group and version of this object.
+          kind:
+            type: string
+            description: The kind of this object.
+          metadata:
+            type: object
+          spec:
+            type: object
+            required:
+            - namespace
+            - source
+            properties:
+              namespace:
+                type: string
+                description: The namespace for the operator's workloads. It must exist. Immutable.
+                maxLength: 63
+                pattern: ^[a-z0-9]([-a-z0-9]*[a-z0-9])?$
+                x-kubernetes-validations:
+                - rule: self == oldSelf
+                  message: namespace is immutable
+              serviceAccount:
+                type: object
+                required:
+                - name
+                properties:
+                  name:
+                    type: string
+                    description: Its name. It may be added or removed, but not changed.
+                    maxLength: 253
+                    pattern: ^[a-z0-9]([-a-z0-9]*[a-z0-9])?(\.[a-z0-9]([-a-z0-9]*[a-z0-9])?)*$
+                    x-kubernetes-validations:
+                    - rule: self == oldSelf
+                      message: name is immutable
+                description: A ServiceAccount in spec.namespace that every write to the bundle's objects impersonates. `davit rbac` prints what it needs.
+              source:
+                type: object
+                required:
+                - sourceType
+                properties:
+                  sourceType:
+                    type: string
+                    description: The only type is Catalog.
+                    enum:
+                    - Catalog
+                  catalog:
+                    type: object
+                    required:
+                    - packageName
+                    properties:
+                      packageName:
+                        type: string
+                        description: The package, as catalogs name it. Immutable.
+                        maxLength: 253
+                        pattern: ^[a-z0-9]([-a-z0-9]*[a-z0-9])?(\.[a-z0-9]([-a-z0-9]*[a-z0-9])?)*$
+                        x-kubernetes-validations:
+                        - rule: self == oldSelf
+                          message: packageName is immutable
+                      version:
+                        type: string
+                        description: A version or a range, such as "1.2.3", "1.2.x", "~1.2" or ">=1.0.0, <2.0.0 || 3.x". Omitted, any version will do, pre-releases included.
+                        maxLength: 64
+                        x-kubernetes-validations:
+                        - rule: self.matches(r'^\s*(=|!=|>|<|>=|=>|<=|=<|~|~>|\^)?\s*v?(0|[1-9][0-9]*|[xX*])([.](0|[1-9][0-9]*|[xX*])){0,2}(-[0-9A-Za-z-]+([.][0-9A-Za-z-]+)*)?([+][0-9A-Za-z-]+([.][0-9A-Za-z-]+)*)?((\s*(,|[|][|])\s*|\s+)(=|!=|>|<|>=|=>|<=|=<|~|~>|\^)?\s*v?(0|[1-9][0-9]*|[xX*])([.](0|[1-9][0-9]*|[xX*])){0,2}(-[0-9A-Za-z-]+([.][0-9A-Za-z-]+)*)?([+][0-9A-Za-z-]+([.][0-9A-Za-z-]+)*)?)*\s*$')
+                          message: invalid version expression
+                      channels:
+                        type: array
+                        items:
+                          type: string
+                          description: A channel.
+                          maxLength: 253
+                          pattern: ^[a-z0-9]([-a-z0-9]*[a-z0-9])?(\.[a-z0-9]([-a-z0-9]*[a-z0-9])?)*$
+                        description: Only bundles and upgrade edges in these channels count. Omitted, all do.
+                        maxItems: 256
+                      selector:
+                        type: object
+                        properties:
+                          matchLabels:
+                            type: object
+                            description: Labels that must all be present with these values.
+                            additionalProperties:
+                              type: string
+                          matchExpressions:
+                            type: array
+                            items:
+                              type: object
+                              required:
+                              - key
+                              - operator
+                              properties:
+                                key:
+                                  type: string
+                                  description: The label.
+                                operator:
+                                  type: string
+                                  description: In, NotIn, Exists or DoesNotExist.
+                                values:
+                                  type: array
+                                  items:
+                                    type: string
+                                  description: The values for In and NotIn.
+                              description: A requirement on one label.
+                            description: Requirements that must all hold.
+                        description: Selects ClusterCatalogs by label. Omitted or empty, all are used. Each has the label olm.operatorframework.io/metadata.name.
+                        x-kubernetes-map-type: atomic
+                      upgradeConstraintPolicy:
+                        type: string
+                        description: CatalogProvided follows the upgrade edges of the catalog. SelfCertified allows any jump or downgrade.
+                        enum:
+                        - CatalogProvided
+                        - SelfCertified
+                        default: CatalogProvided
+                    description: The package to install, and which of its bundles may be chosen.
+                description: Where the bundle comes from.
+                x-kubernetes-validations:
+                - rule: (has(self.sourceType) && self.sourceType == 'Catalog') == has(self.catalog)
+                  message: catalog is required when sourceType is Catalog, and forbidden otherwise
+              install:
+                type: object
+                properties:
+                  preflight:
+                    type: object
+                    properties:
+                      crdUpgradeSafety:
+                        type: object
+                        required:
+                        - enforcement
+                        properties:
+                          enforcement:
+                            type: string
+                            description: Strict (the default) blocks every unsafe schema change. LiveData blocks only if stored objects would be harmed. None skips the check.
+                            enum:
+                            - Strict
+                            - LiveData
+                            - None
+                        description: Compares the bundle's CRDs with those in the cluster, and with the stored custom resources.
+                    description: The preflight checks.
+                    x-kubernetes-validations:
+                    - rule: has(self.crdUpgradeSafety)
+                      message: crdUpgradeSafety is required when preflight is given
+                description: Checks made before a bundle is applied.
+                x-kubernetes-validations:
+                - rule: has(self.preflight)
+                  message: preflight is required when install is given
+              config:
+                type: object
+                required:
+                - configType
+                - inline
+                properties:
+                  configType:
+                    type: string
+                    description: The only type is Inline.
+                    enum:
+                    - Inline
+                  inline:
+                    type: object
+                    description: watchNamespace and deploymentConfig, checked against the chosen bundle.
+                    x-kubernetes-preserve-unknown-fields: true
+                    minProperties: 1
+                description: The bundle's configuration. `davit schema` prints what a bundle accepts.
+              progressDeadlineMinutes:
+                type: integer
+                description: Minutes that resolving, pulling and rolling out may take before Progressing turns False. Work goes on. Omitted, the controller's default applies.
+                format: int32
+                minimum: 1
+                maximum: 720
+              upgrade:
+                type: object
+                properties:
+                  approval:
+                    type: string
+                    description: Automatic (the default) takes each upgrade. Manual goes no further than approvedVersion.
+                    enum:
+                    - Automatic
+                    - Manual
+                  approvedVersion:
+                    type: string
+                    description: With Manual approval, the highest version to upgrade to. status.availableUpgrade shows the next one.
+                    maxLength: 64
+                    pattern: ^(0|[1-9][0-9]*)([.](0|[1-9][0-9]*)){2}(-[0-9A-Za-z-]+([.][0-9A-Za-z-]+)*)?([+][0-9A-Za-z-]+([.][0-9A-Za-z-]+)*)?$
+                  onFailure:
+                    type: string
+                    description: What happens past the progress deadline. Retry (the default) keeps trying. Rollback restores the last good content, but never its CRDs.
+                    enum:
+                    - Retry
+                    - Rollback
+                description: How upgrades proceed.
+              uninstall:
+                type: object
+                properties:
+                  crds:
+                    type: string
+                    description: DeleteIfUnused (the default) keeps each CRD that still has resources. Keep keeps all. Delete removes them with their resources. It also governs a CRD that an upgrade drops.
+                    enum:
+                    - DeleteIfUnused
+                    - Keep
+                    - Delete
+                description: What deleting the extension removes.
+            description: What to install, and how.
+          status:
+            type: object
+            properties:
+              observedGeneration:
+                type: integer
+                description: The metadata.generation that this status describes; -1 until the controller has seen the object.
+                format: int64
+              conditions:
+                type: array
+                items:
+                  type: object
+                  required:
+                  - type
+                  - status
+                  - reason
+                  - message
+                  - lastTransitionTime
+                  properties:
+                    type:
+                      type: string
+                      description: The aspect, in CamelCase.
+                      maxLength: 316
+                      minLength: 1
+                    status:
+                      type: string
+                      description: Whether it holds.
+                      enum:
+                      - 'True'
+                      - 'False'
+                      - Unknown
+                    reason:
+                      type: string
+                      description: Why, in CamelCase, for programs.
+                      maxLength: 1024
+                      minLength: 1
+                    message:
+                      type: string
+                      description: Why, for people.
+                      maxLength: 32768
+                    lastTransitionTime:
+                      type: string
+                      description: When the status last changed.
+                      format: date-time
+                    observedGeneration:
+                      type: integer
+                      description: The metadata.generation that this was decided for.
+                      format: int64
+                      minimum: 0
+                  description: One aspect of the current state.
+                description: 'Ready: the wanted bundle and configuration are rolled out and available. Installed: some bundle has been. Progressing: what is under way, or what blocks it. Available: the installed objects pass their probes. Reconciling and Stalled: the same for GitOps tools. Deprecated, PackageDeprecated, ChannelDeprecated and BundleDeprecated: what the catalog says.'
+                x-kubernetes-list-type: map
+                x-kubernetes-list-map-keys:
+                - type
+              install:
+                type: object
+                required:
+                - bundle
+                properties:
+                  bundle:
+                    type: object
+                    required:
+                    - name
+                    - version
+                    properties:
+                      name:
+                        type: string
+                        description: The bundle's name in its catalog.
+                      version:
+                        type: string
+                        description: Its version.
+                        pattern: ^[0-9]+([.][0-9]+){0,2}([-+][-+.0-9A-Za-z]+)?$
+                      release:
+                        type: string
+                        description: 'Its release: which build of that version.'
+                        maxLength: 20
+                        pattern: ^((0|[1-9][0-9]*|[0-9]*[A-Za-z-][0-9A-Za-z-]*)([.](0|[1-9][0-9]*|[0-9]*[A-Za-z-][0-9A-Za-z-]*))*)?$
+                    description: The bundle.
+                description: What is installed. Absent until the first rollout succeeds.
+              resolution:
+                type: object
+                required:
+                - bundle
+                properties:
+                  bundle:
+                    type: object
+                    required:
+                    - name
+                    - version
+                    properties:
+                      name:
+                        type: string
+                        description: The bundle's name in its catalog.
+                      version:
+                        type: string
+                        description: Its version.
+                        pattern: ^[0-9]+([.][0-9]+){0,2}([-+][-+.0-9A-Za-z]+)?$
+                      release:
+                        type: string
+                        description: 'Its release: which build of that version.'
+                        maxLength: 20
+                        pattern: ^((0|[1-9][0-9]*|[0-9]*[A-Za-z-][0-9A-Za-z-]*)([.](0|[1-9][0-9]*|[0-9]*[A-Za-z-][0-9A-Za-z-]*))*)?$
+                    description: The bundle.
+                description: What is being aimed for.
+              availableUpgrade:
+                type: object
+                required:
+                - name
+                - version
+                properties:
+                  name:
+                    type: string
+                    description: The bundle's name in its catalog.
+                  version:
+                    type: string
+                    description: Its version.
+                    pattern: ^[0-9]+([.][0-9]+){0,2}([-+][-+.0-9A-Za-z]+)?$
+                  release:
+                    type: string
+                    description: 'Its release: which build of that version.'
+                    maxLength: 20
+                    pattern: ^((0|[1-9][0-9]*|[0-9]*[A-Za-z-][0-9A-Za-z-]*)([.](0|[1-9][0-9]*|[0-9]*[A-Za-z-][0-9A-Za-z-]*))*)?$
+                description: The next upgrade, which waits for spec.upgrade.approvedVersion.
+              activeRevisions:
+                type: array
+                items:
+                  type: object
+                  required:
+                  - name
+                  properties:
+                    name:
+                      type: string
+                      description: Its name.
+                    conditions:
+                      type: array
+                      items:
+                        type: object
+                        required:
+                        - type
+                        - status
+                        - reason
+                        - message
+                        - lastTransitionTime
+                        properties:
+                          type:
+                            type: string
+                            description: The aspect, in CamelCase.
+                            maxLength: 316
+                            minLength: 1
+                          status:
+                            type: string
+                            description: Whether it holds.
+                            enum:
+                            - 'True'
+                            - 'False'
+                            - Unknown
+                          reason:
+                            type: string
+                            description: Why, in CamelCase, for programs.
+                            maxLength: 1024
+                            minLength: 1
+                          message:
+                            type: string
+                            description: Why, for people.
+                            maxLength: 32768
+                          lastTransitionTime:
+                            type: string
+                            description: When the status last changed.
+                            format: date-time
+                          observedGeneration:
+                            type: integer
+                            description: The metadata.generation that this was decided for.
+                            format: int64
+                            minimum: 0
+                        description: One aspect of the current state.
+                      description: Its Available and Progressing conditions, while it rolls out.
+                      x-kubernetes-list-type: map
+                      x-kubernetes-list-map-keys:
+                      - type
+                  description: A ClusterObjectSet.
+                description: The installed ClusterObjectSet, then those rolling out.
+                x-kubernetes-list-type: map
+                x-kubernetes-list-map-keys:
+                - name
+              skippedObjects:
+                type: array
+                items:
+                  type: object
+                  required:
+                  - apiVersion
+                  - kind
+                  - name
+                  properties:
+                    apiVersion:
+                      type: string
+                      description: Its API version.
+                    kind:
+                      type: string
+                      description: Its kind.
+                    name:
+                      type: string
+                      description: Its name.
+                    namespace:
+                      type: string
+                      description: Its namespace.
+                  description: A skipped object.
+                description: Monitoring and console objects left out because the cluster lacks their API. They are applied when it appears.
+              progress:
+                type: object
+                required:
+                - startedAt
+                - generation
+                properties:
+                  startedAt:
+                    type: string
+                    description: When the work began.
+                    format: date-time
+                  generation:
+                    type: integer
+                    description: The generation being worked on. A new one restarts the clock.
+                    format: int64
+                  target:
+                    type: string
+                    description: What is being aimed for. A new target restarts the clock.
+                description: The clock of the progress deadline. Present only while work is unfinished.
+            description: What the controller last saw.
+            default:
+              observedGeneration: -1
