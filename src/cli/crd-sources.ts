@@ -1,0 +1,77 @@
+// Finds the CRDs that an argument of a `crd` command names.
+import { stat } from 'node:fs/promises';
+import { join } from 'node:path';
+import type { Crd } from '../crd/types.ts';
+import { toV1 } from '../crd/v1beta1.ts';
+import { flattenLists, parseDocuments } from '../text/documents.ts';
+import { readDocuments, sourceName } from '../text/files.ts';
+import { Failure, toFailure } from '../util/errors.ts';
+import { directoryTree, type FileTree } from '../util/file-tree.ts';
+import { valueAt } from '../util/json.ts';
+
+export interface LoadedCrd {
+  crd: Crd;
+  /** The file that holds it. */
+  source: string;
+  /** Its bundle's CSV declares a conversion webhook for it, which rendering will add. */
+  gainsWebhook: boolean;
+}
+
+interface Document {
+  value: unknown;
+  source: string;
+}
+
+const DATA_FILE = /\.(ya?ml|json)$/i;
+const listAt = (value: unknown, ...path: string[]): unknown[] => [valueAt(value, path) ?? []].flat();
+
+function crdsIn(documents: Document[]): LoadedCrd[] {
+  const ofKind = (kind: string): Document[] => documents.filter(({ value }) => valueAt(value, ['kind']) === kind);
+  const converted = ofKind('ClusterServiceVersion')
+    .flatMap(({ value }) => listAt(value, 'spec', 'webhookdefinitions'))
+    .filter((webhook) => valueAt(webhook, ['type']) === 'ConversionWebhook')
+    .flatMap((webhook) => listAt(webhook, 'conversionCRDs'));
+  return ofKind('CustomResourceDefinition').map(({ value, source }) => {
+    try {
+      const crd = toV1(value);
+      return { crd, source, gainsWebhook: converted.includes(crd.metadata.name) };
+    } catch (error) {
+      throw toFailure(error).prefixed(`${source}: `);
+    }
+  });
+}
+
+/** False for a file that cannot matter, so that a fault in it does not either. Zero bytes are UTF-16's. */
+const mayMatter = (bytes: Buffer): boolean =>
+  bytes.includes('CustomResourceDefinition') || bytes.includes('ConversionWebhook') || bytes.includes(0);
+
+async function fromTree(tree: FileTree, name: string): Promise<LoadedCrd[]> {
+  const manifests = await tree.list('manifests');
+  const isBundle = manifests.length > 0 && (await tree.list('metadata')).length > 0;
+  const isShown = (path: string): boolean => DATA_FILE.test(path) && !/(^|\/)\./.test(path);
+  const files = isBundle ? manifests : (await tree.list('')).filter(({ path }) => isShown(path));
+
+  const documents: Document[] = [];
+  for (const file of files) {
+    const bytes = await file.read();
+    if (!mayMatter(bytes)) continue;
+    const source = join(name, file.path);
+    for (const value of flattenLists(parseDocuments(bytes, source))) documents.push({ value, source });
+  }
+  return isBundle ? crdsIn(documents) : atLeastOne(crdsIn(documents), name);
+}
+
+function atLeastOne(crds: LoadedCrd[], source: string): LoadedCrd[] {
+  if (crds.length === 0) throw new Failure(`${source} holds no CustomResourceDefinition`);
+  return crds;
+}
+
+/** The CRDs of a file, `-`, a directory, or a bundle directory or image, as v1. Only a bundle may have none. */
+export async function loadCrds(argument: string): Promise<LoadedCrd[]> {
+  const found = await stat(argument).catch(() => undefined);
+  if (found?.isDirectory()) return fromTree(directoryTree(argument), argument);
+
+  const source = sourceName(argument);
+  const documents = flattenLists(await readDocuments(argument)).map((value) => ({ value, source }));
+  return atLeastOne(crdsIn(documents), source);
+}
