@@ -23,7 +23,10 @@ const rules: [problem: string, holds: (reference: Reference) => boolean][] = [
     'it must start with a registry host, as in quay.io/team/image:tag',
     ({ host, repository }) => repository !== '' && (/[.:]/.test(host) || host === 'localhost'),
   ],
-  ['the host must be NAME or NAME:PORT, with no scheme', ({ host }) => HOST.test(host) && URL.canParse(`http://${host}`)],
+  [
+    'the host must be NAME or NAME:PORT, with no scheme',
+    ({ host }) => HOST.test(host) && URL.canParse(`http://${host}`),
+  ],
   [
     'the repository must be at most 255 lower-case letters, digits and separators',
     ({ repository }) => isRepository(repository),

@@ -1,0 +1,39 @@
+import { mkdtemp, rm, stat } from 'node:fs/promises';
+import { tmpdir } from 'node:os';
+import { join } from 'node:path';
+import { catalogDirOf } from '../oci/catalog-image.ts';
+import { parseReference } from '../oci/reference.ts';
+import { Failure, messageOf } from '../util/errors.ts';
+import { directoryTree, type FileTree } from '../util/file-tree.ts';
+
+type Kind = 'bundle' | 'catalog';
+
+async function withImage<T>(ref: string, kind: Kind, use: (tree: FileTree) => Promise<T>): Promise<T> {
+  const [{ Puller }, { userOptions }] = await Promise.all([
+    import('../oci/puller.ts'),
+    import('../oci/user-options.ts'),
+  ]);
+  const cacheDir = await mkdtemp(join(tmpdir(), 'davit-pull-'));
+  const puller = new Puller({ ...userOptions(), cacheDir });
+  try {
+    const image = await puller.open(ref);
+    return await image.withFiles(kind === 'catalog' ? await catalogDirOf(image, ref) : '', use);
+  } finally {
+    await puller.close();
+    await rm(cacheDir, { recursive: true, force: true });
+  }
+}
+
+/** Gives `use` the files of a BUNDLE or CATALOG argument: a directory if there is one, and otherwise an image. */
+export async function withSource<T>(dirOrImage: string, kind: Kind, use: (tree: FileTree) => Promise<T>): Promise<T> {
+  const found = await stat(dirOrImage).catch(() => undefined);
+  if (found?.isDirectory()) return use(directoryTree(dirOrImage));
+  if (found) throw new Failure(`${dirOrImage} is a file; give the ${kind}'s directory, or an image reference`);
+  if (/^(?:[./~]|$)/.test(dirOrImage)) throw new Failure(`the ${kind} directory "${dirOrImage}" does not exist`);
+  try {
+    parseReference(dirOrImage);
+  } catch (error) {
+    throw new Failure(`there is no such ${kind} directory, and it is an ${messageOf(error)}`);
+  }
+  return withImage(dirOrImage, kind, use);
+}

@@ -1,0 +1,75 @@
+// Manifests and blobs, each checked against its digest.
+import { createHash } from 'node:crypto';
+import { Failure } from '../util/errors.ts';
+import type { RegistryClient, Source } from './client.ts';
+import { algorithmOf, digestOf, isDigest } from './digest.ts';
+import type { Limits } from './limits.ts';
+import { ACCEPTED_MANIFESTS, parseManifest, type Descriptor, type Manifest } from './manifest.ts';
+import { wasCut } from './network-errors.ts';
+
+export interface Download {
+  client: RegistryClient;
+  source: Source;
+  limits: Limits;
+  signal?: AbortSignal;
+}
+
+const MAX_RESUMPTIONS = 3;
+
+const corrupt = (what: string): Failure =>
+  new Failure(`${what} is corrupt: the content does not match its digest and size; push the image again`);
+
+export async function fetchManifest(
+  { client, source, limits, signal }: Download,
+  tagOrDigest: string,
+): Promise<{ digest: string; manifest: Manifest }> {
+  const what = `manifest ${tagOrDigest}`;
+  const path = `manifests/${tagOrDigest}`;
+  const headers = { accept: ACCEPTED_MANIFESTS };
+  const response = await client.call(source, { path, what, headers, accept: [200], signal });
+  const bytes = await response.bytes(what, limits.manifestBytes);
+  const claimed = [tagOrDigest, response.header('docker-content-digest')].find(isDigest);
+  const digest = digestOf(bytes, claimed && algorithmOf(claimed));
+  // A signed schema 1 manifest never hashes to its digest, and has a refusal of its own.
+  const isSchema1 = (): boolean => /"schemaVersion"\s*:\s*1\b/.test(bytes.toString());
+  if (claimed && digest !== claimed && !isSchema1()) throw corrupt(what);
+  return { digest, manifest: parseManifest(bytes, limits) };
+}
+
+/** The blob's bytes. They are unproven until the iteration ends, which it does with an error if they are wrong. */
+export async function* streamBlob(
+  { client, source, signal }: Download,
+  { digest, size }: Descriptor,
+  kind: string,
+): AsyncGenerator<Buffer, void> {
+  const what = `${kind} ${digest}`;
+  const hash = createHash(algorithmOf(digest));
+  let received = 0;
+  for (let resumptions = 0; received < size; resumptions++) {
+    const headers = received ? { range: `bytes=${received}-` } : undefined;
+    const response = await client.call(source, { path: `blobs/${digest}`, what, headers, accept: [200, 206], signal });
+    // A registry without ranges starts again from the beginning.
+    let position = response.status === 206 ? received : 0;
+    try {
+      for await (const chunk of response.chunks()) {
+        const fresh = chunk.subarray(received - position);
+        position += chunk.length;
+        if (position > size) throw corrupt(what);
+        if (!fresh.length) continue;
+        received = position;
+        hash.update(fresh);
+        yield fresh;
+      }
+      break;
+    } catch (error) {
+      if (!wasCut(error) || resumptions === MAX_RESUMPTIONS) throw error;
+    }
+  }
+  if (received !== size || !digest.endsWith(`:${hash.digest('hex')}`)) throw corrupt(what);
+}
+
+export async function fetchBlob(download: Download, blob: Descriptor, kind: string): Promise<Buffer> {
+  const chunks: Buffer[] = [];
+  for await (const chunk of streamBlob(download, blob, kind)) chunks.push(chunk);
+  return Buffer.concat(chunks);
+}

@@ -1,0 +1,32 @@
+// Reading the host's configuration. The files are small and local, so the calls are synchronous.
+import { readdirSync, readFileSync } from 'node:fs';
+import { join } from 'node:path';
+import { codeOf, Failure, messageOf } from '../util/errors.ts';
+
+function unlessMissing<T>(path: string, read: () => T): T | undefined {
+  try {
+    return read();
+  } catch (error) {
+    if (codeOf(error) === 'ENOENT' || codeOf(error) === 'ENOTDIR') return undefined;
+    throw new Failure(`cannot read ${path}: ${messageOf(error)}`);
+  }
+}
+
+export const readIfPresent = (path: string): Buffer | undefined => unlessMissing(path, () => readFileSync(path));
+
+export function readTextIfPresent(path: string): string | undefined {
+  const bytes = readIfPresent(path);
+  return bytes && new TextDecoder(bytes[0] === 0xff ? 'utf-16le' : 'utf-8').decode(bytes);
+}
+
+export const pathsIn = (dir: string): string[] =>
+  (unlessMissing(dir, () => readdirSync(dir)) ?? []).sort().map((name) => join(dir, name));
+
+/** Shares one result of `read` among the calls of the next `ms` milliseconds. */
+export function sharedFor<T>(ms: number, read: () => T): () => T {
+  let last: { value: T; until: number } | undefined;
+  return () => {
+    if (!last || performance.now() >= last.until) last = { value: read(), until: performance.now() + ms };
+    return last.value;
+  };
+}

@@ -1,0 +1,32 @@
+import { Failure } from '../util/errors.ts';
+
+const MiB = 2 ** 20;
+const GiB = 2 ** 30;
+
+export const DEFAULT_LIMITS = {
+  /** A manifest, an index or an image configuration. */
+  manifestBytes: 4 * MiB,
+  layers: 256,
+  blobBytes: 2 * GiB,
+  /** All layers together, decompressed. */
+  unpackedBytes: 4 * GiB,
+  /** Files, links and directories in all layers together. */
+  files: 100_000,
+  /** Their names and link targets together. */
+  nameBytes: 16 * MiB,
+  zstdWindowBytes: 32 * MiB,
+  cacheBytes: 4 * GiB,
+};
+
+export type Limits = typeof DEFAULT_LIMITS;
+
+/** The image itself is unacceptable, so neither another mirror nor the rest of the download can help. */
+export class Refusal extends Failure {}
+
+export function formatBytes(bytes: number): string {
+  if (bytes % GiB === 0) return `${bytes / GiB} GiB`;
+  return bytes % MiB === 0 ? `${bytes / MiB} MiB` : `${bytes} bytes`;
+}
+
+export const tooLarge = (what: string, limit: number): Refusal =>
+  new Refusal(`${what} is larger than the limit of ${formatBytes(limit)}`);

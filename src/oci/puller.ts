@@ -1,0 +1,117 @@
+import { posix } from 'node:path';
+import { Failure, messageOf } from '../util/errors.ts';
+import type { FileTree } from '../util/file-tree.ts';
+import { PackCache, type Fill } from './cache.ts';
+import { RegistryClient } from './client.ts';
+import { fetchBlob } from './download.ts';
+import { hostRules } from './host-rules.ts';
+import { DEFAULT_LIMITS, type Limits } from './limits.ts';
+import { parseLabels, PLATFORM } from './manifest.ts';
+import type { RegistryOptions } from './options.ts';
+import { packTree } from './pack-tree.ts';
+import type { Pack } from './pack.ts';
+import { nameOf, parseReference } from './reference.ts';
+import { RemoteImage, type Network } from './remote-image.ts';
+import { unpack } from './unpack.ts';
+
+/** `downloaded` and `cached` tell where an image's files came from. `failed` is any step that failed. */
+export type PullOutcome = 'downloaded' | 'cached' | 'failed';
+
+export interface PullerOptions extends RegistryOptions {
+  cacheDir: string;
+  limits?: Partial<Limits>;
+  onPull?: (outcome: PullOutcome) => void;
+}
+
+export interface Image {
+  /** Of the top manifest: the index, if there is one. */
+  digest: string;
+  /** The repository that was asked for, never a mirror's, at that digest. */
+  pinnedRef: string;
+  labels(): Promise<Record<string, string>>;
+  /** The tree's root is the image's directory `under` ('' for all). It can be read until `use` settles. */
+  withFiles<T>(under: string, use: (tree: FileTree) => Promise<T>): Promise<T>;
+}
+
+const labelsKey = (digest: string): string => `${digest} ${PLATFORM} labels`;
+const filesKey = (digest: string, under: string): string => `${digest} ${PLATFORM} files ${posix.resolve('/', under)}`;
+
+/** Stops waiting as soon as the signal fires, even while the work is queued or shared with other pulls. */
+function abortable<T>(work: Promise<T>, signal: AbortSignal, dispose?: (late: T) => void): Promise<T> {
+  return new Promise((resolve, reject) => {
+    const abort = (): void => {
+      reject(signal.reason as Error);
+      work.then(dispose, () => undefined);
+    };
+    signal.addEventListener('abort', abort, { once: true });
+    void work.then(resolve, reject).finally(() => signal.removeEventListener('abort', abort));
+  });
+}
+
+export class Puller {
+  readonly #network: Network;
+  readonly #cache: PackCache;
+  readonly #onPull: PullerOptions['onPull'];
+
+  constructor(options: PullerOptions) {
+    const limits = { ...DEFAULT_LIMITS, ...options.limits };
+    this.#network = { client: new RegistryClient(options), sourcesOf: hostRules(options), limits };
+    this.#cache = new PackCache(options.cacheDir, limits.cacheBytes);
+    this.#onPull = options.onPull;
+  }
+
+  /** Costs one manifest request, or none for a cached digest. The signal also covers the image's methods. */
+  async open(ref: string, signal?: AbortSignal): Promise<Image> {
+    const reference = parseReference(ref);
+    const remote = new RemoteImage({ ...this.#network, signal }, reference);
+    const step = async <T>(work: () => Promise<T>, dispose?: (late: T) => void): Promise<T> => {
+      try {
+        signal?.throwIfAborted();
+        return await (signal ? abortable(work(), signal, dispose) : work());
+      } catch (error) {
+        this.#onPull?.('failed');
+        throw new Failure(`cannot pull ${ref}: ${messageOf(error)}`, 'Retrying', error);
+      }
+    };
+    const obtain = (key: string, fill: Fill): Promise<Pack> =>
+      step(
+        () => this.#cache.obtain(key, fill),
+        (pack) => pack.close(),
+      );
+
+    const digest = await step(async () => (this.#isCached(reference.digest) ? reference.digest : remote.lookUp()));
+    return {
+      digest,
+      pinnedRef: `${nameOf(reference)}@${digest}`,
+      labels: async () => {
+        const pack = await obtain(labelsKey(digest), () =>
+          remote.read(async (download, { config }) => parseLabels(await fetchBlob(download, config, 'configuration'))),
+        );
+        pack.close();
+        return pack.index as Record<string, string>;
+      },
+      withFiles: async (under, use) => {
+        let outcome: PullOutcome = 'cached';
+        const pack = await obtain(filesKey(digest, under), (newWriter) => {
+          outcome = 'downloaded';
+          return remote.read((download, { layers }) => unpack(download, layers, under, newWriter));
+        });
+        try {
+          this.#onPull?.(outcome);
+          return await use(packTree(pack));
+        } finally {
+          pack.close();
+        }
+      },
+    };
+  }
+
+  /** Drops every connection. Pulls that are under way fail. */
+  close(): Promise<void> {
+    return this.#network.client.close();
+  }
+
+  #isCached(digest: string | undefined): digest is string {
+    return digest !== undefined && (this.#cache.has(filesKey(digest, '')) || this.#cache.has(labelsKey(digest)));
+  }
+}

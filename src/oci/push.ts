@@ -1,0 +1,125 @@
+import { createHash } from 'node:crypto';
+import { pipeline } from 'node:stream/promises';
+import { createGzip } from 'node:zlib';
+import { pack, type Pack } from 'tar-stream';
+import { Failure, toFailure } from '../util/errors.ts';
+import type { FileTree, TreeFile } from '../util/file-tree.ts';
+import { compareText, sortedJson } from '../util/json.ts';
+import { RegistryClient, type Call } from './client.ts';
+import { digestOf } from './digest.ts';
+import { nextUrl } from './exchange.ts';
+import { OCI_MANIFEST, type Descriptor } from './manifest.ts';
+import { nameOf, parseReference } from './reference.ts';
+import type { Response } from './transport.ts';
+import { userOptions } from './user-options.ts';
+
+export interface ImageContent {
+  /** A tree, or contents by path. */
+  files: FileTree | Record<string, string | Uint8Array>;
+  /** The image's directory that receives the files. Default: its root. */
+  under?: string;
+  labels?: Record<string, string>;
+}
+
+type LayerFile = Pick<TreeFile, 'path' | 'read'>;
+type Caller = (call: Call) => Promise<Response>;
+
+const isTree = (files: ImageContent['files']): files is FileTree => typeof files.list === 'function';
+
+async function filesOf({ files, under = '' }: ImageContent): Promise<LayerFile[]> {
+  const listed: LayerFile[] = isTree(files)
+    ? await files.list('')
+    : Object.entries(files).map(([path, content]) => ({ path, read: () => Promise.resolve(Buffer.from(content)) }));
+  return listed
+    .map((file) => ({ path: `${under}/${file.path}`.split('/').filter(Boolean).join('/'), read: () => file.read() }))
+    .sort((a, b) => compareText(a.path, b.path));
+}
+
+async function writeEntries(archive: Pack, files: LayerFile[]): Promise<void> {
+  const mtime = new Date(0);
+  const directories = new Set<string>();
+  for (const file of files) {
+    for (const { index } of file.path.matchAll(/\//g)) {
+      const name = file.path.slice(0, index + 1);
+      if (!directories.has(name)) archive.entry({ name, type: 'directory', mode: 0o755, mtime });
+      directories.add(name);
+    }
+    const content = await file.read();
+    await new Promise<void>((written, failed) => {
+      archive.entry({ name: file.path, mode: 0o644, mtime }, content, (error) => (error ? failed(error) : written()));
+    });
+  }
+  archive.finalize();
+}
+
+/** No times, owners or listing order get in, so the same files give the same digest. */
+async function buildLayer(files: LayerFile[]): Promise<{ bytes: Buffer; diffId: string }> {
+  const archive = pack();
+  const hash = createHash('sha256');
+  const chunks: Buffer[] = [];
+  async function* hashed(): AsyncIterable<Buffer> {
+    for await (const chunk of archive as AsyncIterable<Buffer>) {
+      hash.update(chunk);
+      yield chunk;
+    }
+  }
+  const compressing = pipeline(hashed, createGzip(), async (compressed) => {
+    for await (const chunk of compressed) chunks.push(chunk as Buffer);
+  });
+  await Promise.all([writeEntries(archive, files), compressing]);
+  const bytes = Buffer.concat(chunks);
+  // The gzip header's one variable part names the operating system.
+  bytes[9] = 0xff;
+  return { bytes, diffId: `sha256:${hash.digest('hex')}` };
+}
+
+async function pushBlob(call: Caller, mediaType: string, body: Buffer): Promise<Descriptor & { mediaType: string }> {
+  const digest = digestOf(body);
+  const what = `the upload of blob ${digest}`;
+  if ((await call({ method: 'HEAD', path: `blobs/${digest}`, what, accept: [200, 404] })).status === 404) {
+    const started = await call({ method: 'POST', path: 'blobs/uploads/', what, accept: [202] });
+    const path = nextUrl(started.url, started.header('location'));
+    path.search += `${path.search && '&'}digest=${digest}`;
+    const headers = { 'content-type': 'application/octet-stream' };
+    await call({ method: 'PUT', path, headers, body, what, accept: [201] });
+  }
+  return { mediaType, digest, size: body.length };
+}
+
+let usersClient: RegistryClient | undefined;
+
+/** Pushes an OCI image of one layer to a tag. By default it uses the user's logins, and plain HTTP on loopback. */
+export async function pushImage(
+  ref: string,
+  content: ImageContent,
+  client: RegistryClient = (usersClient ??= new RegistryClient(userOptions())),
+): Promise<{ digest: string; pinnedRef: string }> {
+  const reference = parseReference(ref);
+  if (reference.digest) throw new Failure(`cannot push to ${ref}: give a tag, and no digest`, 'Blocked');
+  const call: Caller = async (request) => {
+    const response = await client.call({ reference }, { ...request, access: 'pull,push' });
+    await response.discard();
+    return response;
+  };
+  try {
+    const layer = await buildLayer(await filesOf(content));
+    const config = sortedJson({
+      os: 'linux',
+      architecture: 'amd64',
+      config: { Labels: content.labels ?? {} },
+      rootfs: { type: 'layers', diff_ids: [layer.diffId] },
+    });
+    const body = sortedJson({
+      schemaVersion: 2,
+      mediaType: OCI_MANIFEST,
+      config: await pushBlob(call, 'application/vnd.oci.image.config.v1+json', Buffer.from(config)),
+      layers: [await pushBlob(call, 'application/vnd.oci.image.layer.v1.tar+gzip', layer.bytes)],
+    });
+    const path = `manifests/${reference.tag}`;
+    const headers = { 'content-type': OCI_MANIFEST };
+    await call({ method: 'PUT', path, headers, body, what: 'the upload of the manifest', accept: [201] });
+    return { digest: digestOf(body), pinnedRef: `${nameOf(reference)}@${digestOf(body)}` };
+  } catch (error) {
+    throw toFailure(error).prefixed(`cannot push ${ref}: `);
+  }
+}

@@ -1,0 +1,69 @@
+import { Failure, messageOf } from '../util/errors.ts';
+import type { Source } from './client.ts';
+import { fetchManifest, type Download } from './download.ts';
+import { Refusal } from './limits.ts';
+import type { ImageManifest, Manifest } from './manifest.ts';
+import { nameOf, type Reference } from './reference.ts';
+
+export interface Network extends Omit<Download, 'source'> {
+  sourcesOf: (reference: Reference) => Promise<Source[]>;
+}
+
+const MAX_NESTED_INDEXES = 4;
+
+/** An image as its registry and that registry's mirrors hold it. After the first lookup, all goes by digest. */
+export class RemoteImage {
+  readonly #network: Network;
+  readonly #reference: Reference;
+  #top: { digest: string; manifest: Manifest } | undefined;
+  #image: ImageManifest | undefined;
+  #lastGood: string | undefined;
+
+  constructor(network: Network, reference: Reference) {
+    this.#network = network;
+    this.#reference = reference;
+  }
+
+  /** The digest of the top manifest. */
+  lookUp(): Promise<string> {
+    return this.#fromAnySource(async (download) => (await this.#topManifest(download)).digest);
+  }
+
+  read<T>(work: (download: Download, manifest: ImageManifest) => Promise<T>): Promise<T> {
+    return this.#fromAnySource(async (download) => work(download, (this.#image ??= await this.#descend(download))));
+  }
+
+  async #topManifest(download: Download): Promise<{ digest: string; manifest: Manifest }> {
+    const tagOrDigest = this.#reference.digest ?? download.source.reference.tag ?? '';
+    return (this.#top ??= await fetchManifest(download, tagOrDigest));
+  }
+
+  async #descend(download: Download): Promise<ImageManifest> {
+    let { manifest } = await this.#topManifest(download);
+    for (let depth = 1; 'chosen' in manifest; depth++) {
+      if (depth > MAX_NESTED_INDEXES) throw new Refusal(`indexes are nested more than ${MAX_NESTED_INDEXES} deep`);
+      ({ manifest } = await fetchManifest(download, manifest.chosen.digest));
+    }
+    return manifest;
+  }
+
+  async #fromAnySource<T>(work: (download: Download) => Promise<T>): Promise<T> {
+    const { sourcesOf, ...shared } = this.#network;
+    const sources = await sourcesOf(this.#reference);
+    const rank = ({ reference }: Source): number => (nameOf(reference) === this.#lastGood ? 0 : 1);
+    const causes: string[] = [];
+    for (const source of sources.toSorted((a, b) => rank(a) - rank(b))) {
+      const name = nameOf(source.reference);
+      try {
+        const result = await work({ ...shared, source });
+        this.#lastGood = name;
+        return result;
+      } catch (error) {
+        const isOnlyPlace = sources.length === 1 && name === nameOf(this.#reference);
+        if (isOnlyPlace || error instanceof Refusal || shared.signal?.aborted) throw error;
+        causes[sources.indexOf(source)] = `from ${name}: ${messageOf(error)}`;
+      }
+    }
+    throw new Failure(causes.join('; '));
+  }
+}

@@ -1,0 +1,77 @@
+import { Failure, messageOf } from '../util/errors.ts';
+import { decompress } from './decompress.ts';
+import { streamBlob, type Download } from './download.ts';
+import { Filesystem, partsOf, type Listing } from './filesystem.ts';
+import { Refusal, tooLarge } from './limits.ts';
+import type { Descriptor } from './manifest.ts';
+import type { PackWriter } from './pack.ts';
+import { TarReader, type Sink } from './tar.ts';
+
+async function readLayer(download: Download, layer: Descriptor, tar: TarReader, sink: Sink): Promise<void> {
+  const blob = streamBlob(download, layer, 'layer');
+  let transferError: Error | undefined;
+  const next = (): Promise<IteratorResult<Buffer, void>> =>
+    blob.next().catch((error: Error) => {
+      throw (transferError = error);
+    });
+  // Only the blob's end proves its digest. Content that cannot be read is most often a damaged download.
+  async function verify(): Promise<void> {
+    while (!(await next()).done);
+    if (transferError) throw transferError;
+  }
+  try {
+    await decompress({ next }, layer.size, download.limits, sink);
+    tar.end();
+  } catch (error) {
+    if (error instanceof Refusal) {
+      blob.return().catch(() => undefined);
+      throw new Refusal(`cannot unpack layer ${layer.digest}: ${error.message}`);
+    }
+    await verify();
+    throw new Failure(`cannot unpack layer ${layer.digest}: ${messageOf(error)}`);
+  }
+  await verify();
+}
+
+async function applyLayers(
+  download: Download,
+  layers: Descriptor[],
+  keep: string[],
+  writer: PackWriter,
+): Promise<Filesystem> {
+  const { limits, signal } = download;
+  const filesystem = new Filesystem(limits);
+  let unpacked = 0;
+  const checkSize = (bytes: number): void => {
+    if (bytes > limits.unpackedBytes) throw tooLarge('the unpacked image', limits.unpackedBytes);
+  };
+  let declared = 0;
+  for (const layer of layers) {
+    filesystem.startLayer();
+    const tar = new TarReader((entry) => {
+      checkSize((declared += entry.size));
+      return filesystem.add(entry, keep, writer.size) ? writer.append : undefined;
+    });
+    await readLayer(download, layer, tar, (piece) => {
+      if (signal?.aborted) throw new Refusal('the pull was cancelled');
+      checkSize((unpacked += piece.length));
+      tar.write(piece);
+    });
+  }
+  return filesystem;
+}
+
+/** Writes the files under one directory of an image to a pack, and gives its index. */
+export async function unpack(
+  download: Download,
+  layers: Descriptor[],
+  under: string,
+  newWriter: () => PackWriter,
+): Promise<Listing> {
+  // A catalog image is mostly programs and their caches. Those are kept only if a link turns out to lead there.
+  const wanted = partsOf(under);
+  let listing = (await applyLayers(download, layers, wanted, newWriter())).list(wanted);
+  if (listing === 'unkept') listing = (await applyLayers(download, layers, [], newWriter())).list(wanted);
+  if (typeof listing === 'string') throw new Refusal(`the image has no directory ${JSON.stringify(under)}`);
+  return listing;
+}

@@ -1,0 +1,89 @@
+// The decoder allocates whatever window a frame asks for, and decodes all it is given at once. So frames are
+// walked here (RFC 8878): each window is checked first, and blocks are fed one at a time.
+import { setImmediate as yieldToOthers } from 'node:timers/promises';
+import { Decompress } from 'fzstd';
+import { limiter } from '../util/concurrency.ts';
+import { Failure } from '../util/errors.ts';
+import { tooLarge } from './limits.ts';
+import type { Sink } from './tar.ts';
+
+const FRAME_MAGIC = 0xfd2fb528;
+const SKIPPABLE_MAGIC = 0x184d2a5;
+const MAX_BLOCK_BYTES = 128 * 2 ** 10;
+const RUN_LENGTH_BLOCK = 1;
+const BUSY_MS = 10;
+
+/** Bounds the memory that windows take. */
+const fewAtOnce = limiter(2);
+
+class ByteReader {
+  readonly #chunks: AsyncIterator<Buffer, void>;
+  #buffered: Buffer = Buffer.alloc(0);
+
+  constructor(chunks: AsyncIterable<Buffer>) {
+    this.#chunks = chunks[Symbol.asyncIterator]();
+  }
+
+  async has(length: number): Promise<boolean> {
+    while (this.#buffered.length < length) {
+      const { done, value } = await this.#chunks.next();
+      if (done) return false;
+      this.#buffered = Buffer.concat([this.#buffered, value]);
+    }
+    return true;
+  }
+
+  async take(length: number): Promise<Buffer> {
+    if (!(await this.has(length))) throw new Failure('its zstd data ends early');
+    const taken = this.#buffered.subarray(0, length);
+    this.#buffered = this.#buffered.subarray(length);
+    return taken;
+  }
+
+  async skip(length: number): Promise<void> {
+    for (let left = length; left > 0; left -= MAX_BLOCK_BYTES) await this.take(Math.min(left, MAX_BLOCK_BYTES));
+  }
+}
+
+async function readFrameHeader(input: ByteReader): Promise<{ bytes: Buffer; window: number; hasChecksum: boolean }> {
+  const descriptor = await input.take(1);
+  const flags = descriptor.readUInt8();
+  const singleSegment = (flags >> 5) & 1;
+  const sizeBytes = flags >> 6 ? 1 << (flags >> 6) : singleSegment;
+  const fields = await input.take(1 - singleSegment + ((1 << (flags & 3)) >> 1) + sizeBytes);
+  const contentSize = fields.subarray(fields.length - sizeBytes).reduceRight((sum, byte) => sum * 256 + byte, 0);
+  const window = singleSegment ? contentSize : 2 ** (10 + (fields[0]! >> 3)) * (1 + (fields[0]! & 7) / 8);
+  return { bytes: Buffer.concat([descriptor, fields]), window, hasChecksum: (flags & 4) !== 0 };
+}
+
+async function decodeFrames(input: ByteReader, maxWindow: number, sink: Sink): Promise<void> {
+  let busySince = performance.now();
+  while (await input.has(1)) {
+    const magic = await input.take(4);
+    if (magic.readUInt32LE() >>> 4 === SKIPPABLE_MAGIC) {
+      await input.skip((await input.take(4)).readUInt32LE());
+      continue;
+    }
+    if (magic.readUInt32LE() !== FRAME_MAGIC) throw new Failure('its zstd data is invalid');
+    const header = await readFrameHeader(input);
+    if (header.window > maxWindow) throw tooLarge('its zstd window', maxWindow);
+
+    const decoder = new Decompress((data) => sink(Buffer.from(data.buffer, data.byteOffset, data.length)));
+    let unfed = [magic, header.bytes];
+    for (let last = false; !last; unfed = []) {
+      const blockHeader = await input.take(3);
+      const bits = blockHeader.readUIntLE(0, 3);
+      if (bits >> 3 > MAX_BLOCK_BYTES) throw new Failure('its zstd data is invalid');
+      last = (bits & 1) === 1;
+      unfed.push(blockHeader, await input.take(((bits >> 1) & 3) === RUN_LENGTH_BLOCK ? 1 : bits >> 3));
+      if (last && header.hasChecksum) unfed.push(await input.take(4));
+      decoder.push(Buffer.concat(unfed), last);
+      if (performance.now() - busySince < BUSY_MS) continue;
+      await yieldToOthers();
+      busySince = performance.now();
+    }
+  }
+}
+
+export const unzstd = (chunks: AsyncIterable<Buffer>, maxWindow: number, sink: Sink): Promise<void> =>
+  fewAtOnce(() => decodeFrames(new ByteReader(chunks), maxWindow, sink));
