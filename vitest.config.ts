@@ -1,4 +1,9 @@
 import { defineConfig } from 'vitest/config';
+import { canRunSandbox } from './src/sandbox/binary.ts';
+
+const clusterSuites = canRunSandbox()
+  ? { include: ['test/cluster/**/*.test.ts'], globalSetup: 'test/support/cluster-setup.ts' }
+  : { include: ['test/support/without-go.ts'] };
 
 export default defineConfig({
   test: {
@@ -8,7 +13,7 @@ export default defineConfig({
       {
         test: {
           name: 'cluster',
-          include: ['test/cluster/**/*.test.ts'],
+          ...clusterSuites,
           testTimeout: 180_000,
           hookTimeout: 180_000,
           expect: { poll: { timeout: 60_000, interval: 100 } },
