@@ -20,6 +20,8 @@ export const commands: Record<string, () => Promise<CommandModule>> = {
   // Extensions in a cluster
 
   // Bundles
+  render: () => import('./render.ts'),
+  schema: () => import('./schema.ts'),
 
   // Catalogs
 

@@ -1,0 +1,108 @@
+// Checks a configuration with ajv, and words its findings as OLM v1 does.
+import { Ajv, type ErrorObject, type ValidateFunction } from 'ajv';
+import { compareText, isObject, type JsonObject, valueAt } from '../../util/json.ts';
+import { closest } from '../../util/spelling.ts';
+import { DEPLOYMENT_CONFIG_SHAPE } from './deployment-config.ts';
+import { fieldSchemas, rootSchema } from './schema.ts';
+import { modeFault, type WatchRule } from './watch-namespace.ts';
+
+const ajv = new Ajv({
+  allErrors: true,
+  verbose: true,
+  ownProperties: true,
+  strict: false,
+  meta: false,
+  validateSchema: false,
+  messages: false,
+  code: { optimize: false },
+});
+
+const validators = new Map<string, ValidateFunction>();
+
+/** Compiling is the costly part, so each field has a validator of its own, made when it is first used. */
+function errorsOf(value: unknown, name: string, schema: JsonObject): ErrorObject[] {
+  let validate = validators.get(name);
+  if (!validate) validators.set(name, (validate = ajv.compile(schema)));
+  const errors = validate(value) ? [] : (validate.errors ?? []);
+  validate.errors = null;
+  return errors;
+}
+
+interface Finding {
+  /** Sorts a missing key before an object's fields, and unknown keys after them. */
+  order: string;
+  detail: string;
+}
+
+const quote = (text: string): string => JSON.stringify(text.slice(0, 300));
+const typeOf = (value: unknown): string => (value === null ? 'null' : Array.isArray(value) ? 'array' : typeof value);
+
+function unknownField(key: string, path: string[], { parentSchema }: ErrorObject): string {
+  const place = path.length > 1 ? ` in ${quote(path.join('.'))}` : '';
+  const unknown = `unknown field ${quote(key)}${place}`;
+  if (path.length === 0 && key === 'watchNamespace') return `${unknown} (this operator can only watch all namespaces)`;
+  if (path.length === 0 && Object.hasOwn(DEPLOYMENT_CONFIG_SHAPE, key))
+    return `${unknown} (it belongs under "deploymentConfig")`;
+  const meant = closest(key, Object.keys((parentSchema?.properties ?? {}) as JsonObject));
+  return meant ? `${unknown} (did you mean ${quote(meant)}?)` : unknown;
+}
+
+function findingOf(error: ErrorObject, base: string[]): Finding {
+  const steps = error.instancePath.split('/').slice(1);
+  const path = [...base, ...steps.map((step) => step.replaceAll('~1', '/').replaceAll('~0', '~'))];
+  const at = (rank: string, detail: string): Finding => ({
+    order: path.map((step) => `1${/^\d+$/.test(step) ? step.padStart(9, '0') : step}\0`).join('') + rank,
+    detail,
+  });
+  const field = `field ${quote(path.join('.'))}`;
+  const {
+    missingProperty = '',
+    additionalProperty = '',
+    limit,
+    type,
+    pattern,
+  } = error.params as Record<string, string>;
+  switch (error.keyword) {
+    case 'required':
+      return at(
+        `0${missingProperty}`,
+        `required field ${quote(missingProperty)} is missing${path.length > 0 ? ` in ${quote(path.join('.'))}` : ''}`,
+      );
+    case 'additionalProperties':
+      return at(`2${additionalProperty}`, unknownField(additionalProperty, path, error));
+    case 'type': {
+      if (error.data === null) return at('', `required ${field} is missing`);
+      const mismatch = `got ${typeOf(error.data)}, want ${[type].flat().join(' or ')}`;
+      return at('', path.length > 0 ? `invalid type for ${field}: ${mismatch}` : `invalid type: ${mismatch}`);
+    }
+    case 'pattern':
+      return at('1', `${field} must match pattern "${pattern}"`);
+    default: {
+      const bound = error.keyword === 'minLength' ? 'minimum' : 'maximum';
+      return at('0', `${field} must have ${bound} length of ${limit} (len=${[...String(error.data)].length})`);
+    }
+  }
+}
+
+/** Every mistake in a configuration, in a stable order. */
+export async function configFaults(config: unknown, rule: WatchRule, namespace: string): Promise<string[]> {
+  const anyFields = Object.fromEntries(Object.keys(DEPLOYMENT_CONFIG_SHAPE).map((field) => [field, true]));
+  let errors = errorsOf(config, rule.key, rootSchema(rule, anyFields));
+  const findings: Finding[] = [];
+
+  const watched = valueAt(config, ['watchNamespace']);
+  const wrongMode = rule.key !== 'forbidden' && typeof watched === 'string' && modeFault(rule, watched, namespace);
+  if (wrongMode) {
+    errors = errors.filter(({ instancePath }) => instancePath !== '/watchNamespace');
+    findings.push({ order: '1watchNamespace', detail: wrongMode });
+  }
+  for (const error of errors) findings.push(findingOf(error, []));
+
+  const given = valueAt(config, ['deploymentConfig']);
+  for (const [field, schema] of isObject(given) ? Object.entries(await fieldSchemas()) : []) {
+    const value = valueAt(given, [field]);
+    if (value === undefined) continue;
+    for (const error of errorsOf(value, field, schema)) findings.push(findingOf(error, ['deploymentConfig', field]));
+  }
+  return findings.sort((a, b) => compareText(a.order, b.order)).map(({ detail }) => detail);
+}

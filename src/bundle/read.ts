@@ -1,0 +1,90 @@
+import { setImmediate as nextTurn } from 'node:timers/promises';
+import type { Manifest } from '../../api/object.ts';
+import { eachDocument, flattenLists } from '../text/documents.ts';
+import { MIB } from '../text/limits.ts';
+import { Failure } from '../util/errors.ts';
+import type { FileTree } from '../util/file-tree.ts';
+import { isObject, type JsonObject } from '../util/json.ts';
+import { type Csv, CSV_KIND, type CsvFile, decodeCsv, supportedModes } from './csv.ts';
+import { MAX_BUNDLE_BYTES, type Property, readBundleFiles } from './files.ts';
+import { CRD_KIND, toManifest } from './manifest.ts';
+import { catalogProperties, mergedPropertiesAnnotation } from './properties.ts';
+
+export interface Bundle {
+  packageName: string;
+  name: string;
+  version: string;
+  minKubeVersion?: string;
+  /** The supported ones, such as `AllNamespaces`. */
+  installModes: string[];
+  /** As the bundle's entry in a catalog would have them. */
+  properties: Property[];
+  /** The CSV's `olm.properties` annotation, merged with properties.yaml. */
+  propertiesAnnotation?: string;
+  csv: Csv;
+  /** In any API version; rendering refuses all but v1. */
+  crds: Manifest[];
+  /** Every other object in manifests/. */
+  objects: Manifest[];
+}
+
+const MAX_BUNDLE_VALUES = 1_000_000;
+
+/** Bounds what all files add up to in memory, which aliases and tiny values can make far more than their size. */
+function sizeGuard(): (value: unknown) => void {
+  let values = 0;
+  let length = 0;
+  return function weigh(value) {
+    if (typeof value === 'string') length += value.length;
+    else if (Array.isArray(value)) value.forEach(weigh);
+    else if (isObject(value)) {
+      for (const key in value) {
+        length += key.length;
+        weigh(value[key]);
+      }
+    }
+    if (++values > MAX_BUNDLE_VALUES || length > MAX_BUNDLE_BYTES) {
+      throw new Failure(
+        `manifests/ exceeds the size limit of ${MAX_BUNDLE_VALUES} values or ${MAX_BUNDLE_BYTES / MIB} MiB`,
+      );
+    }
+  };
+}
+
+const hasKind = (document: unknown): document is JsonObject & { kind: string } =>
+  isObject(document) && typeof document.kind === 'string' && document.kind !== '';
+
+/** Reads a registry+v1 bundle. Whether it can be installed is for `renderBundle` to say. */
+export async function readBundle(tree: FileTree): Promise<Bundle> {
+  const files = await readBundleFiles(tree);
+  const csvs: CsvFile[] = [];
+  const manifests: Manifest[] = [];
+  const weigh = sizeGuard();
+  for (const file of files.manifests) {
+    const { path } = file;
+    if (path.split('/').length > 2) throw new Failure(`${path} is in a subdirectory: manifests/ may hold only files`);
+    for (const parsed of eachDocument(await file.read(), path, 'exact')) {
+      weigh(parsed);
+      for (const document of flattenLists([parsed])) {
+        if (!hasKind(document))
+          throw new Failure(`${path}: a document has no kind: manifests/ may hold only Kubernetes objects`);
+        if (document.kind === CSV_KIND) csvs.push({ path, document });
+        else manifests.push(toManifest(document, path));
+      }
+      await nextTurn();
+    }
+  }
+  const csv = decodeCsv(csvs, 'install');
+  return {
+    packageName: files.packageName,
+    name: csv.metadata?.name ?? '',
+    version: csv.spec?.version ?? '',
+    minKubeVersion: csv.spec?.minKubeVersion || undefined,
+    installModes: supportedModes(csv),
+    properties: catalogProperties(files, csv),
+    propertiesAnnotation: mergedPropertiesAnnotation(files, csv),
+    csv,
+    crds: manifests.filter(({ kind }) => kind === CRD_KIND),
+    objects: manifests.filter(({ kind }) => kind !== CRD_KIND),
+  };
+}

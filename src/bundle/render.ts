@@ -1,0 +1,40 @@
+import type { Manifest } from '../../api/object.ts';
+import type { CertProvider } from './cert-providers.ts';
+import { combine } from './combine.ts';
+import { readConfig } from './config/config.ts';
+import { deploymentsOf } from './csv.ts';
+import { renderDeployment } from './deployments.ts';
+import { placed } from './manifest.ts';
+import { rbacObjects } from './rbac.ts';
+import type { Bundle } from './read.ts';
+import { checkSupported, checkValid } from './validate.ts';
+import { renderWebhooks, withConversion } from './webhooks.ts';
+
+export type { CertProvider };
+
+export interface RenderOptions {
+  namespace: string;
+  /** What `spec.config.inline` holds. */
+  config?: unknown;
+  certProvider: CertProvider;
+}
+
+/**
+ * The objects that install a bundle, each once. They share parts with `bundle`, so copy before changing one.
+ * An integer that a number would round is a bigint: write them with `toJson`, `sortedJson` or `toYaml`.
+ */
+export async function renderBundle(bundle: Bundle, options: RenderOptions): Promise<Manifest[]> {
+  const { namespace, certProvider } = options;
+  checkSupported(bundle);
+  const config = await readConfig(options.config, bundle.installModes, namespace);
+  checkValid(bundle, config.watchNamespace);
+
+  const webhooks = renderWebhooks(bundle.csv, namespace, certProvider, config.watchNamespace);
+  const deployments = deploymentsOf(bundle.csv).map((entry) =>
+    renderDeployment(entry, { ...config, bundle, namespace, certificate: webhooks.certificates.get(entry.name ?? '') }),
+  );
+  return combine(
+    [...rbacObjects(bundle, namespace, config.watchNamespace), ...deployments, ...webhooks.objects],
+    [...bundle.crds.map((crd) => withConversion(crd, webhooks)), ...bundle.objects.map((it) => placed(it, namespace))],
+  );
+}
