@@ -1,0 +1,138 @@
+// Changes to what a node is, rather than to which of its values are valid.
+import type { JsonObject } from '../../util/json.ts';
+import { RESOURCE_FIELDS } from '../data/metadata.ts';
+import { sameJson } from '../data/values.ts';
+import { propertyOf, type Schema, type ValidationRule } from '../types.ts';
+import type { Context, Rule } from './context.ts';
+import { error, listed, shortened, shown, warning, type Change } from './finding.ts';
+import { bothAdmit, kindsOf, typeName } from './kinds.ts';
+
+export const typeRule: Rule = ({ before, after }) => {
+  if (typeName(before) === typeName(after)) return undefined;
+  const widens = kindsOf(before).every((kind) => kindsOf(after).includes(kind));
+  return (widens ? warning : error)('type', `${typeName(before)} becomes ${typeName(after)}`);
+};
+
+const requiredRule: Rule = (pair) => {
+  const { before, after, isResource } = pair;
+  if (!bothAdmit(pair, 'object')) return undefined;
+  const isAlwaysThere = (name: string): boolean =>
+    propertyOf(after, name)?.default !== undefined ||
+    (name === 'metadata'
+      ? isResource && !before['x-kubernetes-embedded-resource']
+      : isResource && RESOURCE_FIELDS.has(name)) === true;
+  const [old, next] = [new Set(before.required), new Set(after.required)];
+  const added = [...next].filter((name) => !old.has(name) && !isAlwaysThere(name));
+  const freed = [...old].filter((name) => !next.has(name) && !isAlwaysThere(name) && propertyOf(after, name));
+  return [
+    ...(added.length > 0 ? [error('required', `now requires ${listed(added)}`)] : []),
+    ...(freed.length > 0 ? [warning('required', `no longer requires ${listed(freed)}`)] : []),
+  ];
+};
+
+const defaultRule: Rule = ({ before: { default: old }, after: { default: next } }) => {
+  if (sameJson(old, next)) return undefined;
+  if (old === undefined) return error('default', `${shown(next)} is added, and appears in stored objects`, 'defaults');
+  return error('default', `${shown(old)} ${next === undefined ? 'is removed' : `becomes ${shown(next)}`}`, 'defaults');
+};
+
+const nullableRule: Rule = ({ before, after }) => {
+  if (!before.nullable === !after.nullable) return undefined;
+  if (after.nullable) return warning('nullable', 'null is now stored');
+  return error('nullable', 'null is no longer allowed; stored nulls are dropped or defaulted', 'prunes');
+};
+
+const embeddedRule: Rule = ({ before, after }) => {
+  const check = 'x-kubernetes-embedded-resource';
+  if (!before[check] === !after[check]) return undefined;
+  if (after[check]) return error(check, 'the value must now be a resource, with apiVersion, kind and valid metadata');
+  return warning(check, 'the value need no longer be a resource');
+};
+
+const ONE_OWNER = 'becomes atomic: server-side apply now replaces it whole, and managers that share it conflict';
+
+const listTypeRule: Rule = (pair) => {
+  const [check, keysCheck] = ['x-kubernetes-list-type', 'x-kubernetes-list-map-keys'] as const;
+  const [old, next] = [pair.before[check] ?? 'atomic', pair.after[check] ?? 'atomic'];
+  if (!bothAdmit(pair, 'array')) return undefined;
+  if (old !== next && next === 'atomic') return error(check, `${old} ${ONE_OWNER}`, 'none');
+  if (old !== next) return error(check, `${old} becomes ${next}, so items must be unique`);
+
+  const [oldKeys, nextKeys] = [listed(pair.before[keysCheck] ?? []), listed(pair.after[keysCheck] ?? [])];
+  return oldKeys === nextKeys ? undefined : error(keysCheck, `items are now told apart by ${nextKeys}, not ${oldKeys}`);
+};
+
+const mapTypeRule: Rule = (pair) => {
+  const check = 'x-kubernetes-map-type';
+  const [old, next] = [pair.before[check] ?? 'granular', pair.after[check] ?? 'granular'];
+  if (old === next || !bothAdmit(pair, 'object')) return undefined;
+  if (next === 'atomic') return error(check, `${old} ${ONE_OWNER}`, 'none');
+  return warning(check, `${old} becomes ${next}: server-side apply now merges its fields`);
+};
+
+const CEL_TOKEN = /[rR]("""[^]*?"""|'''[^]*?'''|"[^"]*"|'[^']*')|("""|'''|"|')(?:\\[^]|[^\\])*?\2|\/\/.*|\w+|\S/g;
+
+/** The same for two rules that differ only in spacing, comments, the kind of quotes, or their messages. */
+export function ruleIdentity({ rule, optionalOldSelf = false }: ValidationRule): string {
+  const tokens = (rule.match(CEL_TOKEN) ?? []).filter((token) => !token.startsWith('//'));
+  return JSON.stringify([optionalOldSelf, tokens.map((token) => token.replace(/^'([^'"]*)'$/, '"$1"'))]);
+}
+
+const celRule: Rule = ({ before, after }) => {
+  const check = 'x-kubernetes-validations';
+  const onlyIn = (schema: Schema, other: Schema): string[] => {
+    const known = new Set(other[check]?.map(ruleIdentity));
+    const rules = (schema[check] ?? []).filter((rule) => !known.has(ruleIdentity(rule)));
+    return rules.map(({ rule }) => `\`${shortened(rule.replace(/\s+/g, ' ').trim())}\``);
+  };
+  return [
+    ...onlyIn(after, before).map((rule) => error(check, `the rule ${rule} is new or changed`)),
+    ...onlyIn(before, after).map((rule) => warning(check, `the rule ${rule} is removed`)),
+  ];
+};
+
+const words = (text: string): string[] => text.trim().split(/\s+/);
+
+const JUDGED = words(`
+  type format default enum nullable required pattern multipleOf minimum maximum exclusiveMinimum exclusiveMaximum
+  minLength maxLength minItems maxItems minProperties maxProperties items properties additionalProperties
+  allOf anyOf oneOf not x-kubernetes-int-or-string x-kubernetes-preserve-unknown-fields x-kubernetes-embedded-resource
+  x-kubernetes-list-type x-kubernetes-list-map-keys x-kubernetes-map-type x-kubernetes-validations`);
+const WITHOUT_EFFECT = words(`
+  title description example externalDocs examples $comment deprecated readOnly writeOnly x-descriptors
+  x-kubernetes-patch-strategy x-kubernetes-patch-merge-key x-kubernetes-group-version-kind x-kubernetes-unions`);
+const UNDERSTOOD = new Set([...JUDGED, ...WITHOUT_EFFECT]);
+
+/** Differences in keys that no rule understands. A later Kubernetes may give them any meaning. */
+export function unknownChanges(
+  before: object,
+  after: object,
+  known: ReadonlySet<string>,
+  oldIsLive: boolean,
+): Change[] {
+  const read = (from: object, key: string): unknown => (Object.hasOwn(from, key) && (from as JsonObject)[key]) || null;
+  const keys = [...new Set([...Object.keys(before), ...Object.keys(after)])].filter((key) => !known.has(key));
+  // A stray key that the server dropped from the live CRD would otherwise look new at every upgrade.
+  const mayBeDropped = (key: string): boolean => oldIsLive && !read(before, key) && !key.startsWith('x-kubernetes-');
+  return keys
+    .filter((key) => !sameJson(read(before, key), read(after, key)) && !mayBeDropped(key))
+    .map((key) => error('unhandled', `${shown(key)} changes, and what that does is unknown`, 'unknown'));
+}
+
+const unknownRule: Rule = ({ before, after }, { oldIsLive }: Context) => {
+  const changes = unknownChanges(before, after, UNDERSTOOD, oldIsLive);
+  const hasTuple = Array.isArray(before.items) || Array.isArray(after.items);
+  if (!hasTuple || sameJson(before.items, after.items)) return changes;
+  return [...changes, error('unhandled', '"items" changes, and is a list rather than one schema', 'unknown')];
+};
+
+export const STRUCTURE_RULES: readonly Rule[] = [
+  requiredRule,
+  defaultRule,
+  nullableRule,
+  embeddedRule,
+  listTypeRule,
+  mapTypeRule,
+  celRule,
+  unknownRule,
+];
