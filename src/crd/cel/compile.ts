@@ -1,0 +1,28 @@
+import type { ValidationRule } from '../types.ts';
+import { check } from './check.ts';
+import type { Checked } from './check.ts';
+import { checkConstants } from './constants.ts';
+import { CompileError } from './expression.ts';
+import { parse } from './parse.ts';
+import type { Shape } from './shape.ts';
+import { showType, typeNamed } from './types.ts';
+
+export type Compiled = { checked: Checked; error?: undefined } | { checked?: undefined; error: string };
+
+const RESULTS = { rule: 'bool', messageExpression: 'string' };
+
+/** Compiles one of a rule's two expressions, with `self` of the given shape. */
+export function compile(rule: ValidationRule, part: keyof typeof RESULTS, { type: self }: Shape): Compiled {
+  const source = rule[part] ?? '';
+  const oldSelf = rule.optionalOldSelf ? typeNamed('optional', self) : self;
+  try {
+    const checked = check(parse(source), new Map(Object.entries({ self, oldSelf })));
+    checkConstants(checked);
+    const result = showType(checked.typeOf(checked.root));
+    return result === RESULTS[part] ? { checked } : { error: `must evaluate to a ${RESULTS[part]}, not ${result}` };
+  } catch (error) {
+    if (!(error instanceof CompileError)) throw error;
+    const lines = source.slice(0, error.at).split('\n');
+    return { error: `${lines.length}:${[...(lines.at(-1) ?? '')].length + 1}: ${error.message}` };
+  }
+}
