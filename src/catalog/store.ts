@@ -60,9 +60,7 @@ export class CatalogStore {
 
   remove(name: string): Promise<void> {
     return this.#inTurn(name, async () => {
-      const snapshot = this.#snapshots.get(name);
-      this.#snapshots.delete(name);
-      await snapshot?.release();
+      await this.#forget(name);
       await rm(join(this.#dir, fileNameOf(name)), { force: true });
     });
   }
@@ -105,6 +103,18 @@ export class CatalogStore {
     const snapshot = this.#snapshots.get(name);
     await snapshot?.hold(use);
     return snapshot !== undefined;
+  }
+
+  /** Lets go of every catalog, and leaves the files for `restore`. */
+  async close(): Promise<void> {
+    const names = new Set([...this.#snapshots.keys(), ...this.#queues.keys()]);
+    await Promise.all([...names].map((name) => this.#inTurn(name, () => this.#forget(name))));
+  }
+
+  async #forget(name: string): Promise<void> {
+    const snapshot = this.#snapshots.get(name);
+    this.#snapshots.delete(name);
+    await snapshot?.release();
   }
 
   async #serve(name: string, file: FileHandle, index: CatalogIndex): Promise<void> {
