@@ -28,4 +28,5 @@ export const commands: Record<string, () => Promise<CommandModule>> = {
   // CRD changes and data
 
   // CRD linting
+  'crd lint': () => import('./crd-lint.ts'),
 };
