@@ -1,0 +1,27 @@
+ARG NODE_IMAGE=docker.io/library/node:24-slim
+
+# dist/ is plain JavaScript, so one native build serves every target platform.
+FROM --platform=$BUILDPLATFORM ${NODE_IMAGE} AS build
+WORKDIR /src
+COPY package.json package-lock.json .npmrc ./
+RUN npm ci --include=dev --ignore-scripts
+COPY . .
+RUN npm run build
+
+FROM ${NODE_IMAGE} AS runtime
+LABEL org.opencontainers.image.licenses=Apache-2.0
+ENV NODE_ENV=production
+WORKDIR /app
+COPY --from=build /src/package.json /src/LICENSE ./
+COPY --from=build /src/dist dist
+# A number, so that the kubelet can tell that it is not root.
+USER 65532:65532
+
+FROM runtime AS sharder
+ENTRYPOINT ["node", "/app/dist/sharder.js"]
+
+FROM runtime AS controller
+ENV XDG_CACHE_HOME=/tmp
+EXPOSE 8443 8081
+ENTRYPOINT ["node", "/app/dist/davit.js"]
+CMD ["controller"]

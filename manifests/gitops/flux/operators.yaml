@@ -1,0 +1,31 @@
+apiVersion: kustomize.toolkit.fluxcd.io/v1
+kind: Kustomization
+metadata:
+  name: operators
+  namespace: flux-system
+spec:
+  sourceRef:
+    kind: GitRepository
+    name: flux-system
+  path: ./operators
+  interval: 10m
+  prune: true
+  # Flux reads Reconciling and Stalled unaided. The timeout outlasts Davit's progress deadline.
+  wait: true
+  timeout: 12m
+---
+# The custom resources, once the operators that serve them are ready.
+apiVersion: kustomize.toolkit.fluxcd.io/v1
+kind: Kustomization
+metadata:
+  name: workloads
+  namespace: flux-system
+spec:
+  dependsOn:
+    - name: operators
+  sourceRef:
+    kind: GitRepository
+    name: flux-system
+  path: ./workloads
+  interval: 10m
+  prune: true
