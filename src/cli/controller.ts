@@ -1,0 +1,131 @@
+import { homedir } from 'node:os';
+import { join } from 'node:path';
+import { Option, type Command } from 'commander';
+import { SYSTEM_NAMESPACE } from '../../api/keys.ts';
+import { CERT_PROVIDERS, type CertProvider } from '../bundle/cert-providers.ts';
+import { tlsOptions, type TlsFlags } from '../catalog/tls-profile.ts';
+import type { BindAddress } from '../server/listen.ts';
+import type { Named } from '../server/pull-secrets.ts';
+import { messageOf } from '../util/errors.ts';
+import * as values from './flag-values.ts';
+import { collect, contextOption, examples, kubeconfigOption } from './options.ts';
+
+export interface ControllerFlags extends TlsFlags {
+  kubeconfig?: string;
+  context?: string;
+  systemNamespace: string;
+  serviceAccount: 'honor' | 'require' | 'ignore';
+  defaultProgressDeadline: number;
+  certProvider: CertProvider;
+  certLifetime: number;
+  leaderElect?: boolean;
+  leaderElectLeaseDuration: number;
+  cacheDir: string;
+  cacheSize?: number;
+  globalPullSecret?: Named;
+  pullCasDir?: string;
+  insecureRegistry?: string[];
+  catalogsServerAddr: BindAddress;
+  externalAddress: string;
+  healthProbeBindAddress: BindAddress | false;
+  metricsBindAddress?: BindAddress | false;
+  metricsSecure: boolean;
+  tlsCert?: string;
+  tlsKey?: string;
+  v: number;
+}
+
+type GivenFlags = Omit<ControllerFlags, 'cacheDir' | 'externalAddress'> &
+  Partial<Record<'cacheDir' | 'cachePath' | 'externalAddress' | 'pprofBindAddress', string>>;
+
+function flag<T>(flags: string, help: string, parse: (text: string) => T, byDefault?: string): Option {
+  const option = new Option(flags, help).argParser(parse);
+  return byDefault === undefined ? option : option.default(parse(byDefault), byDefault);
+}
+
+const repeatable = (flags: string, help: string): Option => new Option(flags, help).argParser(collect);
+
+const IGNORED = ['feature-gates', 'gc-interval', 'webhook-server-port', 'catalogd-cas-dir'];
+
+const flagGroups = (): Record<string, Option[]> => ({
+  Cluster: [
+    kubeconfigOption(),
+    contextOption(),
+    flag('--system-namespace <name>', 'where Davit keeps its state', values.namespaceName, SYSTEM_NAMESPACE).env(
+      'POD_NAMESPACE',
+    ),
+    flag('--leader-elect [boolean]', 'reconcile only while holding the Lease', values.boolean),
+    flag('--leader-elect-lease-duration <duration>', 'how long a dead leader blocks', values.secondsFrom(2), '15s'),
+  ],
+  Extensions: [
+    new Option('--service-account <mode>', 'what spec.serviceAccount means')
+      .choices(['honor', 'require', 'ignore'])
+      .default('honor'),
+    flag('--default-progress-deadline <duration>', 'for resources that set none; 0 disables', values.duration, '10m'),
+    new Option('--cert-provider <name>', 'who certifies webhooks').choices(CERT_PROVIDERS).default('builtin'),
+    flag('--cert-lifetime <duration>', 'of the certificates that Davit issues', values.secondsFrom(1), '8760h'),
+  ],
+  Images: [
+    new Option('--cache-dir <dir>', 'disposable, one for each process (default: ~/.cache/davit/controller)'),
+    new Option('--cache-path <dir>', 'the same as --cache-dir'),
+    flag('--cache-size <size>', 'most disk for pulled images (default: 4Gi)', values.byteSize),
+    flag('--global-pull-secret <namespace/name>', 'a Secret of registry credentials', values.namespacedName),
+    new Option('--pull-cas-dir <dir>', 'extra CAs (*.crt) and a client pair for registries'),
+    repeatable('--insecure-registry <host:port>', 'allow plain HTTP or unverified TLS there (repeatable)'),
+  ],
+  Servers: [
+    flag('--catalogs-server-addr <address>', 'where catalogs are served', values.bindAddress, ':8443'),
+    flag('--external-address <host>', 'for status.urls (default: catalogd-service.NAMESPACE.svc)', values.hostAndPort),
+    flag('--health-probe-bind-address <address>', '/healthz and /readyz; 0 is off', values.bindAddressOrOff, ':8081'),
+    flag('--metrics-bind-address <address>', '/metrics (default: off)', values.bindAddressOrOff),
+    flag('--metrics-secure [boolean]', 'false serves metrics to anyone, over HTTP', values.boolean, 'true'),
+    new Option('--tls-cert <file>', 'a PEM chain, reloaded live (default: from the built-in CA)'),
+    new Option('--tls-key <file>', 'its key'),
+    new Option('--tls-profile <name>', 'modern, intermediate (the default), old or custom'),
+    new Option('--tls-custom-version <version>', 'the lowest version: TLSv1.0 to TLSv1.3'),
+    repeatable('--tls-custom-ciphers <names>', 'IANA names, separated by commas'),
+    repeatable('--tls-custom-curves <names>', 'such as X25519,prime256v1'),
+  ],
+  Other: [
+    flag('-v, --v <level>', 'log detail: 1 adds debug lines, 4 trace lines', values.wholeNumber, '0'),
+    ...IGNORED.map((name) => new Option(`--${name} <value>`, "OLM v1's; accepted and ignored")),
+    new Option('--pprof-bind-address <address>').hideHelp(),
+  ],
+});
+
+function completed(given: GivenFlags, command: Command): ControllerFlags {
+  if (given.pprofBindAddress && given.pprofBindAddress !== '0')
+    command.error("error: pprof profiles Go programs: remove --pprof-bind-address, and use Node's --cpu-prof");
+  if (!given.tlsCert !== !given.tlsKey)
+    command.error('error: give both --tls-cert and --tls-key, or neither to use the built-in CA');
+  try {
+    tlsOptions(given);
+  } catch (error) {
+    command.error(`error: ${messageOf(error)}`);
+  }
+  const userCache = (): string => process.env.XDG_CACHE_HOME || join(homedir(), '.cache');
+  return {
+    ...given,
+    cacheDir: given.cacheDir || given.cachePath || join(userCache(), 'davit', 'controller'),
+    externalAddress: given.externalAddress ?? `catalogd-service.${given.systemNamespace}.svc`,
+  };
+}
+
+export function register(parent: Command): void {
+  const command = parent.command('controller').description('Run the reconcilers and the catalog server');
+  for (const [heading, options] of Object.entries(flagGroups())) {
+    for (const option of options) command.addOption(option.helpGroup(`${heading}:`));
+  }
+  command
+    .addHelpText(
+      'after',
+      examples(
+        'davit controller --leader-elect --metrics-bind-address :7443',
+        'davit controller --catalogs-server-addr 127.0.0.1:0 --health-probe-bind-address 0',
+      ),
+    )
+    .action(async (given: GivenFlags) => {
+      const flags = completed(given, command);
+      await (await import('./controller-process.ts')).runUntilSignalled(flags);
+    });
+}
