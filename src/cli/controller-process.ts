@@ -18,6 +18,7 @@ import { Puller } from '../oci/puller.ts';
 import { builtinCertificate } from '../server/builtin-certificate.ts';
 import { healthServer } from '../server/health.ts';
 import { expiryOf, httpsServer, keyPairFiles, type KeyPairSource } from '../server/https.ts';
+import { keepHeapLean } from '../server/lean-heap.ts';
 import { leftoverWarnings } from '../server/leftovers.ts';
 import { listen, type BindAddress, type Listener } from '../server/listen.ts';
 import { createLog } from '../server/log.ts';
@@ -174,6 +175,7 @@ async function run(flags: ControllerFlags, log: Logger, signal: AbortSignal): Pr
 
 /** Never returns: whatever is still open ends with the process. */
 export async function runUntilSignalled(flags: ControllerFlags): Promise<never> {
+  keepHeapLean();
   const log = createLog(flags.v);
   const stopping = new AbortController();
   const die = (error: unknown): never => {
