@@ -24,6 +24,9 @@ export const commands: Record<string, () => Promise<CommandModule>> = {
   schema: () => import('./schema.ts'),
 
   // Catalogs
+  search: () => import('./search.ts'),
+  resolve: () => import('./resolve.ts'),
+  'catalog push': () => import('./catalog-push.ts'),
 
   // CRD changes and data
 

@@ -1,0 +1,65 @@
+// Packages as `davit search` shows them.
+import type { CatalogPackage, Deprecation } from '../resolve/types.ts';
+import { compareReleased, versionWithRelease } from '../resolve/version.ts';
+import type { FileTree } from '../util/file-tree.ts';
+import { compareText } from '../util/json.ts';
+import { readPackages } from './packages.ts';
+import { descriptionOf, summaryOf, type Summary } from './summary.ts';
+
+/** `deprecated` holds the message, which may be empty. Bundles and versions are listed highest first. */
+export interface Listing {
+  name: string;
+  description?: string;
+  deprecated?: string;
+  channels: { name: string; versions: string[]; deprecated?: string }[];
+  bundles: { name: string; version: string; image: string; installModes: string[]; deprecated?: string }[];
+}
+
+export interface ListedPackage {
+  listing: Listing;
+  package: CatalogPackage;
+}
+
+function listingOf(pkg: CatalogPackage, summaryFor: (bundleName?: string) => Summary | undefined): Listing {
+  const deprecated = (scope: Deprecation['scope'], name?: string): string | undefined =>
+    pkg.deprecations.find((entry) => entry.scope === scope && entry.name === name)?.message.trim();
+  const bundles = pkg.bundles
+    .toSorted((a, b) => compareReleased(b, a))
+    .map((bundle) => ({
+      name: bundle.name,
+      version: versionWithRelease(bundle),
+      image: bundle.image,
+      installModes: summaryFor(bundle.name)?.installModes ?? [],
+      deprecated: deprecated('bundle', bundle.name),
+    }));
+  const channels = pkg.channels.map(({ name, entries }) => {
+    const members = new Set(entries.map((entry) => entry.name));
+    const versions = bundles.filter((bundle) => members.has(bundle.name)).map(({ version }) => version);
+    return { name, versions, deprecated: deprecated('channel', name) };
+  });
+  return {
+    name: pkg.name,
+    description: summaryFor(bundles[0]?.name)?.description ?? summaryFor()?.description,
+    deprecated: deprecated('package'),
+    channels: channels.sort((a, b) => compareText(a.name, b.name)),
+    bundles,
+  };
+}
+
+/** The packages whose name or description holds the word, in any case. */
+export async function searchCatalog(tree: FileTree, word = ''): Promise<ListedPackage[]> {
+  const summaries = new Map<string, Summary>();
+  const keyOf = (packageName: string, bundleName?: string): string => JSON.stringify([packageName, bundleName]);
+  const packages = await readPackages(tree, undefined, ({ schema, package: packageName, name }, document) => {
+    if (schema === 'olm.bundle') summaries.set(keyOf(packageName, name), summaryOf(document));
+    if (schema === 'olm.package')
+      summaries.set(keyOf(name), { description: descriptionOf({}, document), installModes: [] });
+  });
+  const folded = word.toLowerCase();
+  return [...packages.values()]
+    .map((pkg) => ({
+      package: pkg,
+      listing: listingOf(pkg, (bundleName) => summaries.get(keyOf(pkg.name, bundleName))),
+    }))
+    .filter(({ listing }) => [listing.name, listing.description].some((text) => text?.toLowerCase().includes(folded)));
+}

@@ -1,0 +1,66 @@
+// The catalogs that a command consults: those named by --catalog, or a cluster's.
+import type { ClusterCatalog } from '../../api/cluster-catalog.ts';
+import { Label } from '../../api/keys.ts';
+import { CATALOGS } from '../../api/resources.ts';
+import { readPackages } from '../catalog/packages.ts';
+import type { Client } from '../kube/client.ts';
+import type { CatalogView } from '../resolve/types.ts';
+import { toFailure } from '../util/errors.ts';
+import type { FileTree } from '../util/file-tree.ts';
+import { inform } from '../util/terminal.ts';
+import { withSource } from './sources.ts';
+
+export interface CatalogSource {
+  name: string;
+  priority: number;
+  /** For selectors. */
+  labels: Record<string, string>;
+  /** A directory or an image; absent for a catalog that is not being served. */
+  location?: string;
+  /** Why there is no location. */
+  unready?: string;
+}
+
+/** An earlier one has the higher priority. */
+export const givenCatalogs = (locations: readonly string[]): CatalogSource[] =>
+  [...new Set(locations)].map((location, index) => ({ name: location, priority: -index, labels: {}, location }));
+
+function sourceOf({ metadata, spec, status }: ClusterCatalog): CatalogSource {
+  const { name } = metadata;
+  const source = { name, priority: spec.priority ?? 0, labels: { ...metadata.labels, [Label.catalogName]: name } };
+  const location = status?.resolvedSource?.image?.ref;
+  if (location) return { ...source, location };
+  const progressing = status?.conditions?.find(({ type }) => type === 'Progressing');
+  return { ...source, unready: progressing?.message || 'it has not been unpacked yet' };
+}
+
+/** The ClusterCatalogs that are not switched off, each at the digest that the cluster serves. */
+export async function clusterCatalogs(client: Client): Promise<CatalogSource[]> {
+  const catalogs = await client.list<ClusterCatalog>(CATALOGS);
+  return catalogs
+    .filter(({ metadata, spec }) => spec.availabilityMode !== 'Unavailable' && !metadata.deletionTimestamp)
+    .map(sourceOf);
+}
+
+/** Failures of reading name the catalog. */
+export const withCatalog = <T>(name: string, location: string, read: (tree: FileTree) => Promise<T>): Promise<T> =>
+  withSource(location, 'catalog', (tree) =>
+    read(tree).catch((error: unknown) => {
+      throw toFailure(error).prefixed(`catalog ${name}: `);
+    }),
+  );
+
+export function warnOfProblems(catalog: string, problems: readonly string[] = []): void {
+  for (const problem of problems) inform(`warning: catalog ${catalog}: ${problem}`);
+}
+
+/** Reads a catalog once, and returns what resolution sees of it for any of these packages. */
+export async function readCatalog(
+  { name, priority, location, unready }: CatalogSource,
+  packageNames: readonly string[],
+): Promise<(packageName: string) => CatalogView> {
+  if (location === undefined) return () => ({ name, priority, unready });
+  const packages = await withCatalog(name, location, (tree) => readPackages(tree, packageNames));
+  for (const { problems } of packages.values()) warnOfProblems(name, problems);
+  return (packageName) => ({ name, priority, package: packages.get(packageName) });
+}

@@ -1,0 +1,76 @@
+import { InvalidArgumentError, type Command } from 'commander';
+import { parseRange } from '../resolve/range.ts';
+import { deprecations, resolve } from '../resolve/resolve.ts';
+import type { CatalogView, Origin } from '../resolve/types.ts';
+import { parseVersion, versionWithRelease } from '../resolve/version.ts';
+import { Failure } from '../util/errors.ts';
+import { inform, print, printJson } from '../util/terminal.ts';
+import { givenCatalogs, readCatalog } from './catalog-sources.ts';
+import { collect, examples, outputOption } from './options.ts';
+
+interface Options {
+  catalog: string[];
+  package: string;
+  version?: string;
+  channel?: string[];
+  installed?: Origin;
+  output: 'text' | 'json';
+}
+
+function parseInstalled(text: string): Origin {
+  const at = text.lastIndexOf('@');
+  const [name, version] = [text.slice(0, at), text.slice(at + 1)];
+  if (at < 1 || !parseVersion(version)) throw new InvalidArgumentError('Give NAME@VERSION, such as db.v1.2.3@1.2.3.');
+  return { name, version, successors: true };
+}
+
+function checkRange(text: string): string {
+  if (parseRange(text)) return text;
+  throw new InvalidArgumentError('Give a version range, such as 1.2.3, 1.x or ">=1.2, <2".');
+}
+
+async function run({ catalog, package: packageName, version, channel: channels, installed, output }: Options) {
+  const views: CatalogView[] = [];
+  for (const source of givenCatalogs(catalog)) views.push((await readCatalog(source, [packageName]))(packageName));
+  const request = {
+    packageName,
+    version,
+    channels,
+    from: installed && [installed],
+    installedVersion: installed?.version,
+  };
+  const resolution = resolve(request, views);
+  if (resolution.kind !== 'resolved') throw new Failure(resolution.message);
+
+  const { bundle } = resolution;
+  const deprecated = deprecations(resolution.package, channels, bundle.name);
+  if (output === 'json') {
+    const { properties: _properties, ...identity } = bundle;
+    return printJson({ ...identity, catalog: resolution.catalog, deprecations: deprecated });
+  }
+  print(`name:    ${bundle.name}\nversion: ${versionWithRelease(bundle)}`);
+  print(`image:   ${bundle.image}\ncatalog: ${resolution.catalog}`);
+  for (const [scope, message] of Object.entries(deprecated)) {
+    if (message) inform(`warning: deprecated ${scope}: ${message.trim()}`);
+  }
+}
+
+export function register(parent: Command): void {
+  parent
+    .command('resolve')
+    .description('Print the bundle that the controller would choose')
+    .requiredOption('--catalog <catalog>', 'directory or image; repeatable, in falling priority', collect)
+    .requiredOption('--package <name>', 'package to resolve')
+    .option('--version <range>', 'version range, such as 1.x or ">=1.2, <2"', checkRange)
+    .option('--channel <name>', 'channel to choose from; repeatable (default: any)', collect)
+    .option('--installed <name@version>', 'the installed bundle: only it and its successors qualify', parseInstalled)
+    .addOption(outputOption('text', 'json'))
+    .addHelpText(
+      'after',
+      examples(
+        'davit resolve --catalog ./catalog --package db --version 1.x',
+        'davit resolve --catalog registry.example.com/ops:v1 --package db --installed db.v1.2.3@1.2.3 -o json',
+      ),
+    )
+    .action(run);
+}

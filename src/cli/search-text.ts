@@ -1,0 +1,63 @@
+import type { Listing } from '../catalog/listing.ts';
+
+export interface Found extends Listing {
+  catalog: string;
+}
+
+const DESCRIPTION_WIDTH = 60;
+const CHANNELS_SHOWN = 3;
+
+const oneLine = (text: string): string => text.replace(/\s+/g, ' ');
+
+function table(rows: string[][], indent = ''): string {
+  const cells = rows.map((row) => row.map(oneLine));
+  const widths: number[] = [];
+  for (const row of cells) row.forEach((cell, column) => (widths[column] = Math.max(widths[column] ?? 0, cell.length)));
+  return cells
+    .map(
+      (row) =>
+        indent +
+        row
+          .map((cell, column) => cell.padEnd(widths[column] ?? 0))
+          .join('  ')
+          .trimEnd(),
+    )
+    .join('\n');
+}
+
+const modes = (installModes: string[] = []): string =>
+  installModes
+    .map((mode) => mode.replace(/Namespaces?$/, ''))
+    .sort()
+    .join(',') || '-';
+
+const note = (deprecated?: string): string =>
+  deprecated === undefined ? '' : `deprecated${deprecated && `: ${deprecated}`}`;
+
+function rowOf({ name, catalog, bundles: [latest], channels, description = '', deprecated }: Found): string[] {
+  const shown = channels.slice(0, CHANNELS_SHOWN).map((channel) => channel.name);
+  if (channels.length > shown.length) shown.push(`+${channels.length - shown.length}`);
+  const text = deprecated === undefined ? description : `(deprecated) ${description}`;
+  const short = text.length > DESCRIPTION_WIDTH ? `${text.slice(0, DESCRIPTION_WIDTH - 3)}...` : text;
+  return [name, catalog, latest?.version || '-', shown.join(',') || '-', modes(latest?.installModes), short];
+}
+
+export const overview = (found: Found[]): string =>
+  table([['PACKAGE', 'CATALOG', 'LATEST', 'CHANNELS', 'INSTALL MODES', 'DESCRIPTION'], ...found.map(rowOf)]);
+
+export function details({ name, catalog, description = '', deprecated, channels, bundles }: Found): string {
+  const heading = [`${name} in catalog ${catalog}`, description, note(deprecated)].filter(Boolean).map(oneLine);
+  const channelRows = channels.map((channel) => [channel.name, channel.versions[0] ?? '-', note(channel.deprecated)]);
+  const bundleRows = bundles.map((bundle) => [
+    bundle.version || '-',
+    bundle.name,
+    modes(bundle.installModes),
+    channels.flatMap((channel) => (channel.versions.includes(bundle.version) ? channel.name : [])).join(',') || '-',
+    note(bundle.deprecated),
+  ]);
+  return [
+    heading.join('\n  '),
+    table([['CHANNEL', 'LATEST'], ...channelRows], '  '),
+    table([['VERSION', 'BUNDLE', 'INSTALL MODES', 'CHANNELS'], ...bundleRows], '  '),
+  ].join('\n\n');
+}

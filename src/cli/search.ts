@@ -1,0 +1,89 @@
+import { Option, type Command } from 'commander';
+import { upgradeGraph } from '../catalog/graph.ts';
+import { searchCatalog, type ListedPackage } from '../catalog/listing.ts';
+import { Failure, messageOf } from '../util/errors.ts';
+import { compareText } from '../util/json.ts';
+import { inform, print, printJson } from '../util/terminal.ts';
+import { clusterCatalogs, givenCatalogs, warnOfProblems, withCatalog, type CatalogSource } from './catalog-sources.ts';
+import { collect, contextOption, examples, kubeconfigOption, outputOption } from './options.ts';
+import { details, overview, type Found } from './search-text.ts';
+
+interface Options {
+  catalog?: string[];
+  graph?: boolean;
+  kubeconfig?: string;
+  context?: string;
+  output: 'text' | 'json';
+}
+
+interface Match extends ListedPackage {
+  source: CatalogSource;
+}
+
+async function sourcesOf({ catalog, kubeconfig, context }: Options): Promise<CatalogSource[]> {
+  if (catalog) return givenCatalogs(catalog);
+  const { withClient } = await import('../kube/connect.ts');
+  const sources = await withClient({ kubeconfig, context }, clusterCatalogs).catch((error: unknown) => {
+    throw new Failure(`cannot list ClusterCatalogs: ${messageOf(error)}\nWithout a cluster, give --catalog.`);
+  });
+  if (sources.length === 0)
+    throw new Failure('the cluster has no available ClusterCatalog: create one, or give --catalog');
+  return sources;
+}
+
+/** A catalog that cannot be read is reported and fails the command, but the others are still shown. */
+async function matchesIn(source: CatalogSource, word?: string): Promise<Match[]> {
+  const { name, location, unready } = source;
+  try {
+    if (location === undefined) throw new Failure(`catalog ${name} is not being served: ${unready}`);
+    if (location !== name) inform(`Reading catalog ${name} from ${location}`);
+    const listed = await withCatalog(name, location, (tree) => searchCatalog(tree, word));
+    for (const match of listed) warnOfProblems(name, match.package.problems);
+    return listed.map((match) => ({ ...match, source }));
+  } catch (error) {
+    inform(`error: ${messageOf(error)}`);
+    process.exitCode = 1;
+    return [];
+  }
+}
+
+const foundOf = ({ source, listing }: Match): Found => ({ catalog: source.name, ...listing });
+
+function printGraph([first, ...others]: [Match, ...Match[]]): void {
+  const names = new Set([first, ...others].map(({ listing }) => listing.name));
+  if (names.size > 1) throw new Failure(`--graph draws one package: name one of ${[...names].join(', ')}`);
+  if (others.length > 0) inform(`Several catalogs have this package; drawing it from ${first.source.name}`);
+  print(upgradeGraph(first.package));
+}
+
+async function search(word: string | undefined, options: Options): Promise<void> {
+  const matches: Match[] = [];
+  for (const source of await sourcesOf(options)) matches.push(...(await matchesIn(source, word)));
+  matches.sort((a, b) => compareText(a.listing.name, b.listing.name) || b.source.priority - a.source.priority);
+  if (options.output === 'json') printJson(matches.map(foundOf));
+
+  const exact = matches.filter(({ listing }) => listing.name === word);
+  const [best, ...rest] = exact.length > 0 ? exact : matches;
+  if (!best) {
+    if (process.exitCode) return;
+    throw new Failure(word ? `no package matches ${JSON.stringify(word)}` : 'the catalogs hold no package');
+  }
+  if (options.graph) return printGraph([best, ...rest]);
+  if (options.output === 'json') return;
+  const others = matches.filter((match) => !exact.includes(match)).map(foundOf);
+  print([...exact.map(foundOf).map(details), ...(others.length > 0 ? [overview(others)] : [])].join('\n\n'));
+}
+
+export function register(parent: Command): void {
+  parent
+    .command('search')
+    .description('List the packages of catalogs, with channels, versions, install modes and deprecations')
+    .argument('[word]', "part of a name or description; a package's exact name shows all its versions")
+    .option('--catalog <catalog>', "directory or image; repeatable (default: the cluster's ClusterCatalogs)", collect)
+    .addOption(new Option('--graph', "draw the package's upgrade graph as Mermaid").conflicts('output'))
+    .addOption(kubeconfigOption())
+    .addOption(contextOption())
+    .addOption(outputOption('text', 'json'))
+    .addHelpText('after', examples('davit search postgres', 'davit search db --catalog ./catalog --graph'))
+    .action(search);
+}
