@@ -1,11 +1,12 @@
 // Bundles the programs into dist/. Each dynamic import becomes a chunk, so a command loads only what it needs.
-import { chmodSync, rmSync } from 'node:fs';
+import { chmodSync, rmSync, writeFileSync } from 'node:fs';
 import { build } from 'esbuild';
+import { noticesFor } from './notices.mjs';
 
 const entryPoints = { davit: 'src/cli/main.ts' };
 
 rmSync('dist', { recursive: true, force: true });
-await build({
+const { metafile } = await build({
   entryPoints,
   outdir: 'dist',
   chunkNames: 'chunks/[name]-[hash]',
@@ -21,6 +22,8 @@ await build({
   banner: {
     js: "import{createRequire as __requireFrom}from'node:module';const require=__requireFrom(import.meta.url);",
   },
+  metafile: true,
   logLevel: 'warning',
 });
 for (const name of Object.keys(entryPoints)) chmodSync(`dist/${name}.js`, 0o755);
+writeFileSync('dist/THIRD-PARTY-NOTICES.txt', noticesFor(metafile));
