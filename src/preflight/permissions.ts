@@ -51,7 +51,7 @@ async function missingPermissions(access: Access, { requests, grants }: Requirem
     return lacking?.length === 0 ? [] : [{ bypass, holds: lacking }];
   });
   const refused = await failing(requests, (permission) => access.may(permission));
-  return new PermissionSet([...refused, ...permissionsToMeet(unmet.flat(), grants)]).essential();
+  return new PermissionSet([...refused, ...permissionsToMeet(unmet.flat())]).essential();
 }
 
 const section = (heading: string, lines: string[]): string[] =>

@@ -74,6 +74,10 @@ export class PermissionSet {
   readonly #members = new Map<string, Permission>();
 
   constructor(permissions: Iterable<Permission>) {
+    this.add(permissions);
+  }
+
+  add(permissions: Iterable<Permission>): void {
     for (const permission of permissions) this.#members.set(permissionKey(permission), permission);
   }
 

@@ -109,15 +109,18 @@ export function requiredPermissions({ objects, dropped, crdPolicy }: Rollout, ar
 }
 
 /**
- * The least that meets the `unmet` grants: what they hand out, not their bypass. The exception is a role that itself
- * hands out `escalate` or `bind`, where the bypass by name is narrower than holding the role.
+ * The least that passes these escalation checks: what each role hands out, rather than its bypass. The exception is
+ * a role that hands out its own bypass, which alone is then the narrower choice.
  */
-export function permissionsToMeet(unmet: readonly Grant[], all: readonly Grant[]): Permission[] {
-  const needsBypass = ({ holds }: Grant): boolean => {
-    const held = new PermissionSet(holds ?? []);
-    return !holds || all.some(({ bypass }) => held.covers(bypass));
-  };
-  const bypasses = unmet.filter(needsBypass).map(({ bypass }) => bypass);
-  const bypassed = new PermissionSet(bypasses);
-  return [...bypasses, ...unmet.flatMap(({ bypass, holds = [] }) => (bypassed.covers(bypass) ? [] : holds))];
+export function permissionsToMeet(grants: readonly Grant[]): Permission[] {
+  const options = grants.map(({ bypass, holds }) => {
+    const permissions = !holds || new PermissionSet(holds).covers(bypass) ? [bypass] : holds;
+    const granted = new PermissionSet(permissions);
+    return { bypass, permissions, bypassed: grants.filter((other) => granted.covers(other.bypass)).length };
+  });
+  // What is chosen for one role may be the bypass of another, which then needs nothing.
+  const chosen = new PermissionSet([]);
+  for (const { bypass, permissions } of options.sort((a, b) => b.bypassed - a.bypassed))
+    if (!chosen.covers(bypass)) chosen.add(permissions);
+  return chosen.essential();
 }

@@ -1,0 +1,80 @@
+import { InvalidArgumentError, Option, type Command } from 'commander';
+import type { CrdPolicy } from '../../api/cluster-extension.ts';
+import type { Manifest } from '../../api/object.ts';
+import { isSubdomain } from '../bundle/names.ts';
+import { readBundle } from '../bundle/read.ts';
+import { renderBundle, type CertProvider } from '../bundle/render.ts';
+import { installerFor } from '../rbac/installer.ts';
+import { describePermissions } from '../rbac/rules.ts';
+import { Failure, toFailure } from '../util/errors.ts';
+import { inform } from '../util/terminal.ts';
+import { certProviderOption, configOption, namespaceOption, readConfigFile } from './bundle-input.ts';
+import { examples, outputOption } from './options.ts';
+import { printManifests } from './print-manifests.ts';
+import { withSource } from './sources.ts';
+
+interface Options {
+  namespace: string;
+  serviceAccount?: string;
+  config?: string;
+  certProvider: CertProvider;
+  crds: CrdPolicy;
+  output: 'yaml' | 'json';
+}
+
+function accountName(name: string): string {
+  if (isSubdomain(name)) return name;
+  throw new InvalidArgumentError('A name is up to 253 lower-case letters, digits, and inner dashes and dots.');
+}
+
+async function run(sources: string[], options: Options): Promise<void> {
+  const { namespace, certProvider } = options;
+  const config = await readConfigFile(options.config);
+  const packages = new Set<string>();
+  const renderings: Manifest[][] = [];
+  for (const source of sources) {
+    const bundle = await withSource(source, 'bundle', readBundle);
+    packages.add(bundle.packageName);
+    const objects = await renderBundle(bundle, { namespace, config, certProvider }).catch((error: unknown) => {
+      throw toFailure(error).prefixed(`bundle ${JSON.stringify(bundle.name)}: `);
+    });
+    renderings.push(objects);
+  }
+  const [packageName = ''] = packages;
+  if (packages.size > 1 && !options.serviceAccount)
+    throw new Failure(
+      `the bundles are of ${[...packages].join(' and ')}; name a shared account with --service-account`,
+    );
+
+  const request = { packageName, renderings, namespace, accountName: options.serviceAccount, crdPolicy: options.crds };
+  const { account, objects, bypasses } = installerFor(request);
+  printManifests(objects, options.output);
+  for (const line of describePermissions(bypasses))
+    inform(`warning: this lets the account hand out permissions that it does not hold: ${line}`);
+  if (!options.serviceAccount) inform(`Set spec.serviceAccount.name of the ClusterExtension to ${account.name}.`);
+}
+
+export function register(parent: Command): void {
+  parent
+    .command('rbac')
+    .description('Print a ServiceAccount with the least RBAC that installs, upgrades between and removes bundles')
+    .argument('<bundle...>', 'bundle directories or images; for an upgrade, the installed one and the new one')
+    .addOption(namespaceOption().makeOptionMandatory())
+    .option('--service-account <name>', 'name of the account (default: PACKAGE-installer)', accountName)
+    .addOption(configOption())
+    .addOption(certProviderOption())
+    .addOption(
+      new Option('--crds <policy>', "the extension's spec.uninstall.crds")
+        .choices(['DeleteIfUnused', 'Keep', 'Delete'])
+        .default('DeleteIfUnused'),
+    )
+    .addOption(outputOption('yaml', 'json'))
+    .addHelpText(
+      'after',
+      examples(
+        'davit rbac ./bundle --namespace operators | kubectl apply -f -',
+        'davit rbac ./v1.0.0 ./v1.1.0 -n operators --service-account installer --crds Keep',
+      ),
+    )
+    .action(run);
+}
