@@ -18,6 +18,8 @@ export const commands: Record<string, () => Promise<CommandModule>> = {
   sandbox: () => import('./sandbox.ts'),
 
   // Extensions in a cluster
+  migrate: () => import('./migrate.ts'),
+  rbac: () => import('./rbac.ts'),
 
   // Bundles
   render: () => import('./render.ts'),
