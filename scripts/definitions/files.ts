@@ -1,5 +1,6 @@
 import { mapChildren } from '../../src/crd/inline.ts';
-import type { Definition, Definitions } from '../../src/crd/kubernetes-definitions.ts';
+import type { Definitions } from '../../src/crd/kubernetes-definitions.ts';
+import type { Schema } from '../../src/crd/types.ts';
 import { sortedJson } from '../../src/util/json.ts';
 import { deploymentConfigFields } from './deployment-config.ts';
 import { shapeTable } from './shapes.ts';
@@ -18,7 +19,7 @@ function fileOf(sections: Record<string, object>): string {
 
 const UNUSED_KEYS = /^x-kubernetes-(patch-|unions|group-version-kind)/;
 
-function compact(definition: Definition): Definition {
+function compact(definition: Schema): Schema {
   const { allOf, ...rest } = mapChildren(definition, compact);
   const flat = { ...rest, ...(allOf?.length === 1 ? allOf[0] : { allOf }) };
   if (flat.$ref) flat.$ref = flat.$ref.slice(flat.$ref.lastIndexOf('/') + 1);

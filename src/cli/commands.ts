@@ -33,5 +33,6 @@ export const commands: Record<string, () => Promise<CommandModule>> = {
   // CRD changes and data
 
   // CRD linting
+  'crd expand': () => import('./crd-expand.ts'),
   'crd lint': () => import('./crd-lint.ts'),
 };

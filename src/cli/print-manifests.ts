@@ -3,7 +3,7 @@ import { toYaml } from '../text/yaml-output.ts';
 import { print } from '../util/terminal.ts';
 
 /** Prints objects for kubectl to read: YAML documents, or a JSON `List`. */
-export function printManifests(items: object[], format: 'yaml' | 'json'): void {
+export function printManifests(items: unknown[], format: 'yaml' | 'json'): void {
   if (format === 'json') print(toJson({ apiVersion: 'v1', kind: 'List', items }, 2));
   else for (const item of items) print(`---\n${toYaml(item).slice(0, -1)}`);
 }

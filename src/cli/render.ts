@@ -2,10 +2,10 @@ import type { Command } from 'commander';
 import { readBundle } from '../bundle/read.ts';
 import { type CertProvider, renderBundle } from '../bundle/render.ts';
 import { toFailure } from '../util/errors.ts';
-import { directoryTree } from '../util/file-tree.ts';
 import { certProviderOption, configOption, namespaceOption, readConfigFile } from './bundle-input.ts';
 import { examples, outputOption } from './options.ts';
 import { printManifests } from './print-manifests.ts';
+import { withSource } from './sources.ts';
 
 interface Options {
   namespace: string;
@@ -32,7 +32,7 @@ export function register(parent: Command): void {
     )
     .action(async (source: string, { namespace, certProvider, output, ...options }: Options) => {
       const config = await readConfigFile(options.config);
-      const bundle = await readBundle(directoryTree(source));
+      const bundle = await withSource(source, 'bundle', readBundle);
       const objects = await renderBundle(bundle, { namespace, config, certProvider }).catch((error: unknown) => {
         throw toFailure(error).prefixed(`bundle ${JSON.stringify(bundle.name)}: `);
       });

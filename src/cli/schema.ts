@@ -2,10 +2,10 @@ import type { Command } from 'commander';
 import { configSchema } from '../bundle/config/schema.ts';
 import { readBundleMetadata } from '../bundle/metadata.ts';
 import { toYaml } from '../text/yaml-output.ts';
-import { directoryTree } from '../util/file-tree.ts';
 import { print, printJson } from '../util/terminal.ts';
 import { namespaceOption } from './bundle-input.ts';
 import { examples, outputOption } from './options.ts';
+import { withSource } from './sources.ts';
 
 export function register(parent: Command): void {
   parent
@@ -16,7 +16,7 @@ export function register(parent: Command): void {
     .addOption(outputOption('json', 'yaml'))
     .addHelpText('after', examples('davit schema ./bundle --namespace operators > config.schema.json'))
     .action(async (source: string, { namespace, output }: { namespace?: string; output: 'json' | 'yaml' }) => {
-      const { installModes } = await readBundleMetadata(directoryTree(source));
+      const { installModes } = await withSource(source, 'bundle', readBundleMetadata);
       const schema = await configSchema(installModes, namespace);
       if (output === 'json') printJson(schema);
       else print(toYaml(schema).slice(0, -1));

@@ -1,5 +1,6 @@
 // Replaces every `$ref` in a schema by what it points to. What a reference means is up to the resolver.
 import { Failure } from '../util/errors.ts';
+import { isObject } from '../util/json.ts';
 import type { Schema } from './types.ts';
 
 export interface Target {
@@ -12,7 +13,8 @@ export interface Target {
   whenRecursive?: Schema;
 }
 
-export type Resolver = (ref: string) => Target;
+/** `place` is where the reference stands in the schema, such as `spec.ports[]`; it is empty at the root. */
+export type Resolver = (ref: string, place: string) => Target;
 
 /** Far beyond any CRD that the API server would store; references can multiply a schema without end. */
 const MAX_NODES = 200_000;
@@ -36,12 +38,18 @@ export function mapChildren(schema: Schema, change: (child: Schema, step: string
   return result;
 }
 
+/** Keywords that only serve references, or readers of the file. */
+const SCAFFOLDING = new Set(['definitions', '$defs', '$schema', '$id', 'id', '$comment']);
+
+const withoutScaffolding = (schema: Schema | null): Schema =>
+  Object.fromEntries(Object.entries(schema ?? {}).filter(([key, value]) => value !== null && !SCAFFOLDING.has(key)));
+
 /** The references that a node is built on, and the rest of it. Typed content cannot stay inside `allOf`. */
-function separate({ $ref, allOf = [], ...own }: Schema): { refs: string[]; own: Schema } {
+function separate({ $ref, allOf, ...own }: Schema): { refs: string[]; own: Schema } {
   const refs = $ref === undefined ? [] : [$ref];
   const others: Schema[] = [];
-  for (const member of allOf) {
-    const { $ref: ref, ...siblings } = member;
+  for (const member of allOf ?? []) {
+    const { $ref: ref, ...siblings } = withoutScaffolding(member);
     if (ref === undefined) others.push(member);
     else {
       refs.push(ref);
@@ -59,6 +67,7 @@ function merge(base: Schema, over: Schema): Schema {
     const own = Object.entries(over.properties).map(([name, child]) => [name, merge(inherited.get(name) ?? {}, child)]);
     merged.properties = { ...base.properties, ...(Object.fromEntries(own) as Record<string, Schema>) };
   }
+  if (isObject(base.items) && isObject(over.items)) merged.items = merge(base.items, over.items);
   if (base.required && over.required) merged.required = [...new Set([...base.required, ...over.required])];
   for (const key of ['allOf', 'x-kubernetes-validations'] as const) {
     if (base[key] && over[key]) Object.assign(merged, { [key]: [...base[key], ...over[key]] });
@@ -70,11 +79,12 @@ export function inlineRefs(root: Schema, rootResolver: Resolver): Schema {
   let nodes = 0;
 
   function follow(ref: string, resolve: Resolver, path: string[], open: string[]): Schema {
+    const place = path.join('').slice(1);
     const refuse = (cause: string): Failure =>
-      new Failure(`$ref ${JSON.stringify(ref)} at ${path.join('').slice(1) || 'the root'}: ${cause}`, 'Blocked');
+      new Failure(`$ref ${JSON.stringify(ref)} at ${place || 'the root'}: ${cause}`, 'Blocked');
     let target: Target;
     try {
-      target = resolve(ref);
+      target = resolve(ref, place);
     } catch (error) {
       throw error instanceof Failure ? refuse(error.message) : error;
     }
@@ -89,10 +99,8 @@ export function inlineRefs(root: Schema, rootResolver: Resolver): Schema {
     if (++nodes > MAX_NODES || Math.max(path.length, open.length) > MAX_DEPTH) {
       throw new Failure(`the schema expands beyond the limit of ${MAX_NODES} nodes or ${MAX_DEPTH} levels`, 'Blocked');
     }
-    const { refs, own } = separate(schema);
-    const { definitions: _inlined, ...node } = mapChildren(own, (child, step) =>
-      inline(child, resolve, [...path, step], open),
-    );
+    const { refs, own } = separate(withoutScaffolding(schema));
+    const node = mapChildren(own, (child, step) => inline(child, resolve, [...path, step], open));
     return [...refs.map((ref) => follow(ref, resolve, path, open)), node].reduce(merge);
   }
 

@@ -4,11 +4,12 @@ import { decodeText } from './decode.ts';
 import { jsonDocumentEnd, parseJson } from './json-stream.ts';
 import { lineAt, MAX_FILE_BYTES, MIB, TextError } from './limits.ts';
 import type { ScalarMode } from './scalars.ts';
+import type { Reading } from './yaml-values.ts';
 import { parseYaml, yamlDocumentEnd } from './yaml.ts';
 
 interface Syntax {
   end(text: string, start: number): number;
-  parse(document: string, mode: ScalarMode): unknown[];
+  parse(document: string, reading: Reading): unknown[];
 }
 
 const JSON_STREAM: Syntax = { end: jsonDocumentEnd, parse: parseJson };
@@ -27,11 +28,12 @@ function textOf(input: Uint8Array | string, source: string): string {
 }
 
 function* split(text: string, syntax: Syntax, source: string, mode: ScalarMode): Generator<unknown> {
+  const reading = { mode, aliasedValues: 0, aliasedLength: 0 };
   for (let start = 0, end; start < text.length; start = end) {
     let documents: unknown[];
     try {
       end = syntax.end(text, start);
-      documents = syntax.parse(text.slice(start, end), mode);
+      documents = syntax.parse(text.slice(start, end), reading);
     } catch (error) {
       if (!(error instanceof TextError)) throw error;
       throw new Failure(`${source}: line ${lineAt(text, start) + error.line + 1}: ${error.message}`);

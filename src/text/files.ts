@@ -1,4 +1,4 @@
-import { createReadStream } from 'node:fs';
+import { createReadStream, readFileSync, statSync } from 'node:fs';
 import { codeOf, Failure, messageOf } from '../util/errors.ts';
 import { checkFileSize, parseDocuments } from './documents.ts';
 import type { ScalarMode } from './scalars.ts';
@@ -13,6 +13,15 @@ const CAUSES = new Map<unknown, string>([
 /** How messages name a path from the command line. */
 export const sourceName = (path: string): string => (path === '-' ? 'standard input' : path);
 
+function unreadable(path: string, error: unknown): Failure {
+  if (error instanceof Failure) return error;
+  return new Failure(
+    `cannot read ${sourceName(path)}: ${CAUSES.get(codeOf(error)) ?? messageOf(error)}`,
+    'Retrying',
+    error,
+  );
+}
+
 async function readBytes(path: string): Promise<Buffer> {
   const chunks: Buffer[] = [];
   let size = 0;
@@ -23,9 +32,7 @@ async function readBytes(path: string): Promise<Buffer> {
       chunks.push(chunk);
     }
   } catch (error) {
-    if (error instanceof Failure) throw error;
-    const cause = CAUSES.get(codeOf(error)) ?? messageOf(error);
-    throw new Failure(`cannot read ${sourceName(path)}: ${cause}`, 'Retrying', error);
+    throw unreadable(path, error);
   }
   return Buffer.concat(chunks);
 }
@@ -33,3 +40,15 @@ async function readBytes(path: string): Promise<Buffer> {
 /** The documents of a YAML or JSON file; `-` is standard input. */
 export const readDocuments = async (path: string, mode?: ScalarMode): Promise<unknown[]> =>
   parseDocuments(await readBytes(path), sourceName(path), mode);
+
+/** For a file that another one names: it must be a regular file, as a device or pipe might never end. */
+export function readDocumentsSync(path: string, mode?: ScalarMode): unknown[] {
+  try {
+    const found = statSync(path);
+    if (!found.isFile()) throw new Failure(`cannot read ${path}: it is not a regular file`);
+    checkFileSize(found.size, path);
+    return parseDocuments(readFileSync(path), path, mode);
+  } catch (error) {
+    throw unreadable(path, error);
+  }
+}

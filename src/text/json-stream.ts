@@ -1,7 +1,7 @@
 import { messageOf } from '../util/errors.ts';
 import { lineAt, MAX_DEPTH, MAX_DOCUMENT_LENGTH, MAX_DOCUMENT_VALUES, TextError } from './limits.ts';
 import { TOO_DEEP, TOO_LONG, TOO_MANY_VALUES } from './limits.ts';
-import type { ScalarMode } from './scalars.ts';
+import type { Reading } from './yaml-values.ts';
 import { parseYaml } from './yaml.ts';
 
 const BACKSLASH = 0x5c;
@@ -33,7 +33,7 @@ export function jsonDocumentEnd(text: string, start: number): number {
   return text.length;
 }
 
-export function parseJson(text: string, mode: ScalarMode): unknown[] {
+export function parseJson(text: string, reading: Reading): unknown[] {
   if (text.trim() === '') return [];
   let value: unknown;
   try {
@@ -45,5 +45,5 @@ export function parseJson(text: string, mode: ScalarMode): unknown[] {
     throw new TextError(`not valid JSON: ${cause}`, lineAt(text, Number(position)));
   }
   // JSON is YAML too, and only that reader keeps all the digits of a long integer.
-  return mode === 'exact' && /[:,[]\s*-?\d{16}/.test(text) ? parseYaml(text, mode) : [value];
+  return reading.mode === 'exact' && /[:,[]\s*-?\d{16}/.test(text) ? parseYaml(text, reading) : [value];
 }

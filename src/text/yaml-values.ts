@@ -15,21 +15,26 @@ const TAG_TYPES = new Map([
 /** V8 copies shorter substrings; longer ones point into their source and keep all of it alive. */
 const SHORTEST_SLICE = 13;
 
+/** One for all documents of a file, so that many small ones cannot multiply what aliases may add. */
+export interface Reading {
+  mode: ScalarMode;
+  aliasedValues: number;
+  aliasedLength: number;
+}
+
 export class ValueBuilder {
   private readonly anchors = new Map<string, unknown>();
   private readonly strings = new Map<string, string>();
   private readonly text: string;
   private readonly events: Event[];
-  private readonly mode: ScalarMode;
+  private readonly reading: Reading;
   private next = 0;
   private position = 0;
-  private aliasedValues = 0;
-  private aliasedLength = 0;
 
-  constructor(text: string, events: Event[], mode: ScalarMode) {
+  constructor(text: string, events: Event[], reading: Reading) {
     this.text = text;
     this.events = events;
-    this.mode = mode;
+    this.reading = reading;
   }
 
   documents(): unknown[] {
@@ -114,7 +119,7 @@ export class ValueBuilder {
     const text = getScalarValue(this.text, event);
     let value: unknown = text;
     if (event.tagStart >= 0) value = this.tagged(this.text.slice(event.tagStart, event.tagEnd), text);
-    else if (event.style === SCALAR_STYLE.PLAIN) value = plainScalar(text, this.mode);
+    else if (event.style === SCALAR_STYLE.PLAIN) value = plainScalar(text, this.reading.mode);
     if (typeof value === 'string') return this.detached(value);
     if (Number.isNaN(value)) this.fail(`${text} is no number that JSON can hold; quote it if it is text`);
     return value;
@@ -123,8 +128,8 @@ export class ValueBuilder {
   private tagged(tag: string, text: string): unknown {
     if (tag === '!!binary') return Buffer.from(text, 'base64').toString();
     const types = TAG_TYPES.get(tag);
-    if (!types || this.mode === 'text') return text;
-    const value = plainScalar(text, this.mode);
+    if (!types || this.reading.mode === 'text') return text;
+    const value = plainScalar(text, this.reading.mode);
     return types.includes(typeof value) ? value : this.fail(`${JSON.stringify(text)} is not a valid ${tag}`);
   }
 
@@ -141,8 +146,8 @@ export class ValueBuilder {
 
   /** Aliases become copies, so that changing one place never changes another. */
   private copy(value: unknown, depth: number): unknown {
-    if (typeof value === 'string') this.aliasedLength += value.length;
-    if (++this.aliasedValues > MAX_DOCUMENT_VALUES || this.aliasedLength > MAX_DOCUMENT_LENGTH) {
+    if (typeof value === 'string') this.reading.aliasedLength += value.length;
+    if (++this.reading.aliasedValues > MAX_DOCUMENT_VALUES || this.reading.aliasedLength > MAX_DOCUMENT_LENGTH) {
       this.fail('aliases expand the document beyond the size limit');
     }
     if (depth > MAX_DEPTH) this.fail(TOO_DEEP);
@@ -150,7 +155,7 @@ export class ValueBuilder {
     if (!isObject(value)) return value;
     const object: JsonObject = {};
     for (const [key, item] of Object.entries(value)) {
-      this.aliasedLength += key.length;
+      this.reading.aliasedLength += key.length;
       setKey(object, key, this.copy(item, depth + 1));
     }
     return object;

@@ -1,8 +1,7 @@
 import { type Event, parseEvents, YAMLException } from 'js-yaml';
 import { MAX_DEPTH, MAX_DOCUMENT_LENGTH, MAX_DOCUMENT_VALUES, MIB, TextError, TOO_DEEP } from './limits.ts';
 import { TOO_LONG, TOO_MANY_VALUES } from './limits.ts';
-import type { ScalarMode } from './scalars.ts';
-import { ValueBuilder } from './yaml-values.ts';
+import { type Reading, ValueBuilder } from './yaml-values.ts';
 
 /** Each repair parses the document again; this bounds the characters read that way. */
 const REPAIR_BUDGET = 64 * MIB;
@@ -65,12 +64,12 @@ function explain({ reason, mark }: YAMLException): TextError {
   return new TextError(`not valid YAML: ${cause}`, mark?.line);
 }
 
-export function parseYaml(document: string, mode: ScalarMode): unknown[] {
+export function parseYaml(document: string, reading: Reading): unknown[] {
   let text = document;
   for (let repairs = 0; ; repairs++) {
     checkSize(text);
     const events = tryEvents(text);
-    if (Array.isArray(events)) return new ValueBuilder(text, events, mode).documents();
+    if (Array.isArray(events)) return new ValueBuilder(text, events, reading).documents();
     if (events.reason !== 'deficient indentation' || !events.mark) throw explain(events);
     if (repairs > MAX_REPAIRS || repairs * text.length > REPAIR_BUDGET) {
       throw new TextError('too many continuation lines are indented less than their key', events.mark.line);
