@@ -31,6 +31,8 @@ export const commands: Record<string, () => Promise<CommandModule>> = {
   'catalog push': () => import('./catalog-push.ts'),
 
   // CRD changes and data
+  'crd diff': () => import('./crd-diff.ts'),
+  'crd validate': () => import('./crd-validate.ts'),
 
   // CRD linting
   'crd expand': () => import('./crd-expand.ts'),

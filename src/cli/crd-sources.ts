@@ -1,6 +1,7 @@
 // Finds the CRDs that an argument of a `crd` command names.
 import { stat } from 'node:fs/promises';
 import { join } from 'node:path';
+import { sameJson } from '../crd/data/values.ts';
 import type { Crd } from '../crd/types.ts';
 import { toV1 } from '../crd/v1beta1.ts';
 import { flattenLists, parseDocuments } from '../text/documents.ts';
@@ -8,6 +9,7 @@ import { readDocuments, sourceName } from '../text/files.ts';
 import { Failure, toFailure } from '../util/errors.ts';
 import { directoryTree, type FileTree } from '../util/file-tree.ts';
 import { valueAt } from '../util/json.ts';
+import { withSource } from './sources.ts';
 
 export interface LoadedCrd {
   crd: Crd;
@@ -23,6 +25,10 @@ interface Document {
 }
 
 const DATA_FILE = /\.(ya?ml|json)$/i;
+
+/** Whether a file found in a directory is worth reading: YAML or JSON, and not hidden. */
+export const isDataFile = (path: string): boolean => DATA_FILE.test(path) && !/(^|\/)\./.test(path);
+
 const listAt = (value: unknown, ...path: string[]): unknown[] => [valueAt(value, path) ?? []].flat();
 
 function crdsIn(documents: Document[]): LoadedCrd[] {
@@ -48,8 +54,7 @@ const mayMatter = (bytes: Buffer): boolean =>
 async function fromTree(tree: FileTree, name: string): Promise<LoadedCrd[]> {
   const manifests = await tree.list('manifests');
   const isBundle = manifests.length > 0 && (await tree.list('metadata')).length > 0;
-  const isShown = (path: string): boolean => DATA_FILE.test(path) && !/(^|\/)\./.test(path);
-  const files = isBundle ? manifests : (await tree.list('')).filter(({ path }) => isShown(path));
+  const files = isBundle ? manifests : (await tree.list('')).filter(({ path }) => isDataFile(path));
 
   const documents: Document[] = [];
   for (const file of files) {
@@ -66,12 +71,33 @@ function atLeastOne(crds: LoadedCrd[], source: string): LoadedCrd[] {
   return crds;
 }
 
+/** A missing file is likelier than an image that has neither a registry nor a tag. */
+const looksLikeImage = (text: string): boolean =>
+  /^\w[^/]*\/.*[:@]|^(localhost|\w[^/]*[.:][^/]*)\//.test(text) && !DATA_FILE.test(text);
+
 /** The CRDs of a file, `-`, a directory, or a bundle directory or image, as v1. Only a bundle may have none. */
 export async function loadCrds(argument: string): Promise<LoadedCrd[]> {
   const found = await stat(argument).catch(() => undefined);
   if (found?.isDirectory()) return fromTree(directoryTree(argument), argument);
+  if (!found && looksLikeImage(argument)) return withSource(argument, 'bundle', (tree) => fromTree(tree, argument));
 
   const source = sourceName(argument);
   const documents = flattenLists(await readDocuments(argument)).map((value) => ({ value, source }));
   return atLeastOne(crdsIn(documents), source);
+}
+
+/** Two different CRDs of one name leave no way to tell which is meant. */
+export function byName(loaded: LoadedCrd[]): Map<string, LoadedCrd> {
+  const named = new Map<string, LoadedCrd>();
+  for (const entry of loaded) {
+    const { name } = entry.crd.metadata;
+    const other = named.get(name);
+    if (other && !sameJson(other.crd.spec, entry.crd.spec)) {
+      throw new Failure(
+        `CRD "${name}" is defined twice, differently, in ${other.source} and ${entry.source}; keep one`,
+      );
+    }
+    named.set(name, entry);
+  }
+  return named;
 }

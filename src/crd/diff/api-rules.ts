@@ -2,8 +2,8 @@
 import { sameJson } from '../data/values.ts';
 import type { Crd, CrdNames, CrdVersion } from '../types.ts';
 import { error, listed, shown, warning, type Change } from './finding.ts';
-import { unknownChanges } from './structure-rules.ts';
-import { storageVersion, storedVersions, versionNamed } from './versions.ts';
+import { unknownChanges } from './unknown.ts';
+import { storageVersion, storedVersions, versionNamed } from '../versions.ts';
 
 const IMMUTABLE: Record<string, (crd: Crd) => string | undefined> = {
   scope: ({ spec }) => spec.scope,

@@ -6,7 +6,7 @@ import { createContext } from './context.ts';
 import { error, sortFindings, warning, type Finding } from './finding.ts';
 import { schemaChanges } from './schema.ts';
 import { versionPairFindings } from './version-pairs.ts';
-import { effectiveSchema, hasWebhook, storedVersions, versionNamed } from './versions.ts';
+import { effectiveSchema, hasWebhook, storedVersions, versionNamed } from '../versions.ts';
 
 const isLive = (crd: Crd): boolean => crd.metadata.uid !== undefined;
 

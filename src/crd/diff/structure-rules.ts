@@ -1,11 +1,12 @@
 // Changes to what a node is, rather than to which of its values are valid.
-import type { JsonObject } from '../../util/json.ts';
 import { RESOURCE_FIELDS } from '../data/metadata.ts';
 import { sameJson } from '../data/values.ts';
-import { propertyOf, type Schema, type ValidationRule } from '../types.ts';
-import type { Context, Rule } from './context.ts';
-import { error, listed, shortened, shown, warning, type Change } from './finding.ts';
+import { propertyOf, type Schema } from '../types.ts';
+import { quotedRule, ruleIdentity } from './cel-text.ts';
+import type { Rule } from './context.ts';
+import { error, listed, shown, warning } from './finding.ts';
 import { bothAdmit, kindsOf, typeName } from './kinds.ts';
+import { unknownRule } from './unknown.ts';
 
 export const typeRule: Rule = ({ before, after }) => {
   if (typeName(before) === typeName(after)) return undefined;
@@ -16,11 +17,10 @@ export const typeRule: Rule = ({ before, after }) => {
 const requiredRule: Rule = (pair) => {
   const { before, after, isResource } = pair;
   if (!bothAdmit(pair, 'object')) return undefined;
+  const isImplicit = (name: string): boolean =>
+    RESOURCE_FIELDS.has(name) && !(name === 'metadata' && before['x-kubernetes-embedded-resource']);
   const isAlwaysThere = (name: string): boolean =>
-    propertyOf(after, name)?.default !== undefined ||
-    (name === 'metadata'
-      ? isResource && !before['x-kubernetes-embedded-resource']
-      : isResource && RESOURCE_FIELDS.has(name)) === true;
+    propertyOf(after, name)?.default !== undefined || (isResource === true && isImplicit(name));
   const [old, next] = [new Set(before.required), new Set(after.required)];
   const added = [...next].filter((name) => !old.has(name) && !isAlwaysThere(name));
   const freed = [...old].filter((name) => !next.has(name) && !isAlwaysThere(name) && propertyOf(after, name));
@@ -70,60 +70,17 @@ const mapTypeRule: Rule = (pair) => {
   return warning(check, `${old} becomes ${next}: server-side apply now merges its fields`);
 };
 
-const CEL_TOKEN = /[rR]("""[^]*?"""|'''[^]*?'''|"[^"]*"|'[^']*')|("""|'''|"|')(?:\\[^]|[^\\])*?\2|\/\/.*|\w+|\S/g;
-
-/** The same for two rules that differ only in spacing, comments, the kind of quotes, or their messages. */
-export function ruleIdentity({ rule, optionalOldSelf = false }: ValidationRule): string {
-  const tokens = (rule.match(CEL_TOKEN) ?? []).filter((token) => !token.startsWith('//'));
-  return JSON.stringify([optionalOldSelf, tokens.map((token) => token.replace(/^'([^'"]*)'$/, '"$1"'))]);
-}
-
 const celRule: Rule = ({ before, after }) => {
   const check = 'x-kubernetes-validations';
   const onlyIn = (schema: Schema, other: Schema): string[] => {
     const known = new Set(other[check]?.map(ruleIdentity));
     const rules = (schema[check] ?? []).filter((rule) => !known.has(ruleIdentity(rule)));
-    return rules.map(({ rule }) => `\`${shortened(rule.replace(/\s+/g, ' ').trim())}\``);
+    return rules.map(quotedRule);
   };
   return [
     ...onlyIn(after, before).map((rule) => error(check, `the rule ${rule} is new or changed`)),
     ...onlyIn(before, after).map((rule) => warning(check, `the rule ${rule} is removed`)),
   ];
-};
-
-const words = (text: string): string[] => text.trim().split(/\s+/);
-
-const JUDGED = words(`
-  type format default enum nullable required pattern multipleOf minimum maximum exclusiveMinimum exclusiveMaximum
-  minLength maxLength minItems maxItems minProperties maxProperties items properties additionalProperties
-  allOf anyOf oneOf not x-kubernetes-int-or-string x-kubernetes-preserve-unknown-fields x-kubernetes-embedded-resource
-  x-kubernetes-list-type x-kubernetes-list-map-keys x-kubernetes-map-type x-kubernetes-validations`);
-const WITHOUT_EFFECT = words(`
-  title description example externalDocs examples $comment deprecated readOnly writeOnly x-descriptors
-  x-kubernetes-patch-strategy x-kubernetes-patch-merge-key x-kubernetes-group-version-kind x-kubernetes-unions`);
-const UNDERSTOOD = new Set([...JUDGED, ...WITHOUT_EFFECT]);
-
-/** Differences in keys that no rule understands. A later Kubernetes may give them any meaning. */
-export function unknownChanges(
-  before: object,
-  after: object,
-  known: ReadonlySet<string>,
-  oldIsLive: boolean,
-): Change[] {
-  const read = (from: object, key: string): unknown => (Object.hasOwn(from, key) && (from as JsonObject)[key]) || null;
-  const keys = [...new Set([...Object.keys(before), ...Object.keys(after)])].filter((key) => !known.has(key));
-  // A stray key that the server dropped from the live CRD would otherwise look new at every upgrade.
-  const mayBeDropped = (key: string): boolean => oldIsLive && !read(before, key) && !key.startsWith('x-kubernetes-');
-  return keys
-    .filter((key) => !sameJson(read(before, key), read(after, key)) && !mayBeDropped(key))
-    .map((key) => error('unhandled', `${shown(key)} changes, and what that does is unknown`, 'unknown'));
-}
-
-const unknownRule: Rule = ({ before, after }, { oldIsLive }: Context) => {
-  const changes = unknownChanges(before, after, UNDERSTOOD, oldIsLive);
-  const hasTuple = Array.isArray(before.items) || Array.isArray(after.items);
-  if (!hasTuple || sameJson(before.items, after.items)) return changes;
-  return [...changes, error('unhandled', '"items" changes, and is a list rather than one schema', 'unknown')];
 };
 
 export const STRUCTURE_RULES: readonly Rule[] = [

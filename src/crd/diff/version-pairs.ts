@@ -12,7 +12,7 @@ import {
   storageVersion,
   storedVersions,
   versionNamed,
-} from './versions.ts';
+} from '../versions.ts';
 
 interface Route {
   from: CrdVersion;

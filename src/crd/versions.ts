@@ -1,6 +1,6 @@
-import { compareText } from '../../util/json.ts';
-import { schemaOf, type Crd, type CrdVersion, type Schema } from '../types.ts';
-import { preservingEverywhere } from '../v1beta1.ts';
+import { compareText } from '../util/json.ts';
+import { schemaOf, type Crd, type CrdVersion, type Schema } from './types.ts';
+import { preservingEverywhere } from './v1beta1.ts';
 
 export const versionNamed = (crd: Crd, name: string): CrdVersion | undefined =>
   crd.spec.versions.find((version) => version.name === name);
