@@ -3,7 +3,7 @@ import { chmodSync, rmSync, writeFileSync } from 'node:fs';
 import { build } from 'esbuild';
 import { noticesFor } from './notices.mjs';
 
-const entryPoints = { davit: 'src/cli/main.ts' };
+const entryPoints = { davit: 'src/cli/main.ts', sharder: 'src/sharder/main.ts' };
 
 rmSync('dist', { recursive: true, force: true });
 const { metafile } = await build({

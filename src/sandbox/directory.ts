@@ -7,7 +7,7 @@ import { text } from 'node:stream/consumers';
 import { Failure, messageOf } from '../util/errors.ts';
 import { LOOPBACK, listen } from './loopback.ts';
 
-/** Its presence says that the entries below are a sandbox's own. */
+/** It says that the entries below are a sandbox's own; once emptied by a clean stop, only the logs. */
 const MARKER = '.davit-sandbox';
 
 /** Everything that a sandbox writes. Nothing else in its directory is ever touched. */
@@ -49,7 +49,8 @@ async function refuseIfTaken(dir: string): Promise<void> {
   if (marker !== undefined && (await isInUse(marker))) {
     throw new Failure(`a sandbox is already running in ${dir}: stop it, or choose another --dir`);
   }
-  const foreign = marker === undefined && Object.values(ENTRIES).find((entry) => existsSync(join(dir, entry)));
+  const isOurs = (entry: string): boolean => Boolean(marker) || (marker === '' && entry === ENTRIES.logs);
+  const foreign = Object.values(ENTRIES).find((entry) => !isOurs(entry) && existsSync(join(dir, entry)));
   if (foreign) {
     throw new Failure(`${join(dir, foreign)} was not made by a sandbox, which needs that name: choose another --dir`);
   }

@@ -50,7 +50,7 @@ export interface Sandbox {
 type Defer = (undo: () => Promise<unknown>) => void;
 
 export const shellQuote = (word: string): string =>
-  /^[\w/.:=@-]+$/.test(word) ? word : `'${word.replaceAll("'", "'\\''")}'`;
+  /^[\w/.,:=@-]+$/.test(word) ? word : `'${word.replaceAll("'", "'\\''")}'`;
 
 /** kubectl for this cluster alone: it reads and caches nothing of the user's own. */
 function kubectlScript(binary: string, { kubeconfig, state }: Paths): string {

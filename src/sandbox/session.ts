@@ -6,6 +6,7 @@ import { inform } from '../util/terminal.ts';
 import { KUBERNETES_VERSION } from './binary.ts';
 import { writeWhole } from './directory.ts';
 import { type Sandbox, shellQuote, startSandbox } from './sandbox.ts';
+import { serveStarterCatalog } from './starter.ts';
 
 const SIGNALS = ['SIGINT', 'SIGTERM', 'SIGHUP'];
 
@@ -24,6 +25,7 @@ async function startDavit(sandbox: Sandbox, onCrash: (failure: Failure) => void)
   const controller = sandbox.spawnController();
   controller.child.onCrash(onCrash);
   await controller.started();
+  await serveStarterCatalog(sandbox, controller.child);
 }
 
 /** Runs `use`, then stops everything. `ended` resolves on a signal, and rejects if a part of the sandbox dies. */

@@ -10,10 +10,12 @@ export interface DataObject extends KubeObject {
   binaryData?: Record<string, string>;
 }
 
-/** These make a runtime load code or reach elsewhere. A Pod comes from a bundle, and its process runs on the user's machine. */
+/** These make a runtime load code or reach elsewhere. A Pod comes from a bundle, but runs on the user's machine. */
 const STEERING = /^(NODE_|LD_|DYLD_|OPENSSL_|SSL_|GCONV_|GLIBC_|UV_|KUBERNETES_)|_PROXY$|^(PATH|HOME|KUBECONFIG)$/i;
+/** These are about Kubernetes' nodes, and mean nothing to Node.js. */
+const HARMLESS = /^NODE_(GROUP_LABEL|NAME)$/;
 
-export const isPassedOn = (name: string): boolean => !STEERING.test(name);
+export const isPassedOn = (name: string): boolean => HARMLESS.test(name) || !STEERING.test(name);
 
 /** The entries of a Secret or ConfigMap. */
 export function entriesOf(object: DataObject | undefined): Map<string, Buffer> {

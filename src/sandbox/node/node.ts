@@ -7,6 +7,7 @@ import { PODS, SERVICES, pathOf } from '../../kube/resources.ts';
 import { type Host, LocalPod, type Workload } from './local-pod.ts';
 import { HELD, type Pod, type PodState, SIMULATED, pullFailure, shows, statusOf } from './pod.ts';
 import { Routes, type Service, selects } from './routes.ts';
+import { OWN_WORKLOADS } from './workloads.ts';
 
 type PodTest = (pod: Pod) => boolean;
 
@@ -19,7 +20,7 @@ export class SimulatedNode {
   readonly #services: Informer<Service>;
   readonly #queue = new WorkQueue({ concurrency: 16, maxRetryMs: 2000, work: (key) => this.#reconcile(key) });
   readonly #routing = new WorkQueue({ concurrency: 1, maxRetryMs: 2000, work: (key) => this.#route(key) });
-  readonly #workloads = new Map<string, Workload>();
+  readonly #workloads = new Map(Object.entries(OWN_WORKLOADS));
   readonly #local = new Map<string, LocalPod>();
   readonly #holds = new Set<PodTest>();
 
