@@ -42,7 +42,7 @@ export function parseChallenge(header = ''): Challenge | undefined {
 export const loginAdvice = (credential: Credential | undefined): string =>
   credential
     ? 'the credentials were rejected or lack access to the repository'
-    : 'there are no credentials for this registry; add a pull secret, or log in';
+    : 'the request had no credentials; add a pull secret for this registry, or log in';
 
 function toHttp({ realm, service, scope, credential }: TokenRequest): [URL, Request] {
   const query = { ...(service && { service }), scope };

@@ -1,3 +1,4 @@
+import { decodeText } from '../text/decode.ts';
 import { Failure, messageOf } from '../util/errors.ts';
 import { isObject, valueAt } from '../util/json.ts';
 import { nameOf, type Reference } from './reference.ts';
@@ -51,7 +52,7 @@ export function readAuths(auths: unknown): Credentials {
 
 export function parseAuthFile(bytes: Buffer): unknown {
   try {
-    return JSON.parse(new TextDecoder(bytes[0] === 0xff ? 'utf-16le' : 'utf-8').decode(bytes));
+    return JSON.parse(decodeText(bytes, 'the logins'));
   } catch {
     // The parser's own message quotes the text, which is secret.
     throw new Failure('it is not valid JSON');

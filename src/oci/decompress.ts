@@ -27,16 +27,15 @@ function release(memory: ArrayBufferLike): void {
 }
 
 async function gunzip(chunks: AsyncIterable<Buffer>, sink: Sink): Promise<void> {
-  let filling: ArrayBufferLike | undefined;
   const write = (chunk: Buffer, _: unknown, done: (error?: Error) => void): void => {
-    // zlib fills one buffer after another, and never returns to an earlier one.
-    if (filling && filling !== chunk.buffer && filling.byteLength === CHUNK_BYTES) release(filling);
-    filling = chunk.buffer;
     try {
       sink(chunk);
     } catch (error) {
       return done(error as Error);
     }
+    // zlib fills one buffer after another, so it is done with a buffer once a chunk reaches that buffer's end.
+    if (chunk.buffer.byteLength === CHUNK_BYTES && chunk.byteOffset + chunk.length === CHUNK_BYTES)
+      release(chunk.buffer);
     done();
   };
   await pipeline(chunks, createGunzip({ chunkSize: CHUNK_BYTES }), new Writable({ write }));

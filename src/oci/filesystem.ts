@@ -3,11 +3,11 @@ import { compareText } from '../util/json.ts';
 import { Refusal, tooLarge, type Limits } from './limits.ts';
 import type { TarEntry } from './tar.ts';
 
-/** `offset` is where the content was kept, if it was. */
+/** `offset` is where the content was kept, if it was. `clearedIn` is the last layer that made a directory opaque. */
 type Node = { layer: number } & (
   | { kind: 'file'; size: number; offset?: number }
   | { kind: 'symlink'; target: string }
-  | { kind: 'directory'; children: Map<string, Node> }
+  | { kind: 'directory'; children: Map<string, Node>; clearedIn?: number }
 );
 type Directory = Node & { kind: 'directory' };
 
@@ -64,7 +64,7 @@ export class Filesystem {
     const layer = this.#layer;
 
     if (base === OPAQUE) {
-      for (const child of directory.children.keys()) this.#hideLowerLayers(directory, child);
+      this.#makeOpaque(directory);
     } else if (base.startsWith(WHITEOUT)) {
       this.#hideLowerLayers(directory, base.slice(WHITEOUT.length));
     } else if (kind === 'file') {
@@ -135,7 +135,14 @@ export class Filesystem {
   #hideLowerLayers(parent: Directory, name: string): void {
     const node = parent.children.get(name);
     if (node?.layer !== this.#layer) parent.children.delete(name);
-    else if (node.kind === 'directory') for (const child of node.children.keys()) this.#hideLowerLayers(node, child);
+    else if (node.kind === 'directory') this.#makeOpaque(node);
+  }
+
+  #makeOpaque(directory: Directory): void {
+    // Repeated whiteouts must not each cost a walk.
+    if (directory.clearedIn === this.#layer) return;
+    directory.clearedIn = this.#layer;
+    for (const name of directory.children.keys()) this.#hideLowerLayers(directory, name);
   }
 
   #makeDirectory(parts: string[]): { directory: Directory; path: string[] } {
@@ -170,16 +177,12 @@ export class Filesystem {
       } else if (++hops > MAX_LINK_HOPS) {
         return { path: parts };
       } else {
-        this.#countLinkWork(node.target.length);
+        // A target counts each time it is followed, which bounds the time that chains of long links can take.
+        this.#checkNames((this.#nameBytes += node.target.length));
         if (node.target.startsWith('/')) [path.length, trail.length] = [0, 1];
         pending.push(...partsOf(node.target).reverse());
       }
     }
     return { node: trail.at(-1), path };
-  }
-
-  /** A link's target counts each time it is followed, which bounds the time that chains of long links can take. */
-  #countLinkWork(length: number): void {
-    this.#checkNames((this.#nameBytes += length));
   }
 }

@@ -1,6 +1,7 @@
 // Reading the host's configuration. The files are small and local, so the calls are synchronous.
 import { readdirSync, readFileSync } from 'node:fs';
 import { join } from 'node:path';
+import { decodeText } from '../text/decode.ts';
 import { codeOf, Failure, messageOf } from '../util/errors.ts';
 
 function unlessMissing<T>(path: string, read: () => T): T | undefined {
@@ -16,7 +17,7 @@ export const readIfPresent = (path: string): Buffer | undefined => unlessMissing
 
 export function readTextIfPresent(path: string): string | undefined {
   const bytes = readIfPresent(path);
-  return bytes && new TextDecoder(bytes[0] === 0xff ? 'utf-16le' : 'utf-8').decode(bytes);
+  return bytes && decodeText(bytes, path);
 }
 
 export const pathsIn = (dir: string): string[] =>

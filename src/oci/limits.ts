@@ -15,15 +15,15 @@ export const DEFAULT_LIMITS = {
   /** Their names and link targets together. */
   nameBytes: 16 * MiB,
   zstdWindowBytes: 32 * MiB,
-  cacheBytes: 4 * GiB,
+  cacheBytes: GiB,
 };
 
 export type Limits = typeof DEFAULT_LIMITS;
 
-/** The image itself is unacceptable, so neither another mirror nor the rest of the download can help. */
+/** A failure that neither another mirror nor the rest of the download can mend. */
 export class Refusal extends Failure {}
 
-export function formatBytes(bytes: number): string {
+function formatBytes(bytes: number): string {
   if (bytes % GiB === 0) return `${bytes / GiB} GiB`;
   return bytes % MiB === 0 ? `${bytes / MiB} MiB` : `${bytes} bytes`;
 }

@@ -20,16 +20,13 @@ export function packTree(pack: Pack): FileTree {
     }
     async function* stream(): AsyncIterable<Buffer> {
       const buffer = spare.pop() ?? Buffer.allocUnsafe(STREAM_CHUNK_BYTES);
-      try {
-        let at = 0;
-        do {
-          await yieldToOthers();
-          const chunk = readInto(buffer.subarray(0, size - at), at);
-          if (chunk.length) yield chunk;
-        } while ((at += buffer.length) < size);
-      } finally {
-        spare.push(buffer);
-      }
+      let at = 0;
+      do {
+        await yieldToOthers();
+        const chunk = readInto(buffer.subarray(0, size - at), at);
+        if (chunk.length) yield chunk;
+      } while ((at += buffer.length) < size);
+      spare.push(buffer);
     }
     async function read(): Promise<Buffer> {
       if (size > STREAM_CHUNK_BYTES) await yieldToOthers();

@@ -54,6 +54,15 @@ function filePack(fd: number, index: unknown): Pack {
   };
 }
 
+function writing(work: () => void): void {
+  try {
+    work();
+  } catch (error) {
+    // What follows the comma names a temporary file, which differs on every try.
+    throw new Refusal(`cannot write to the image cache: ${messageOf(error).split(',')[0]}`);
+  }
+}
+
 /** Gathers a pack in memory while it is small, and in the file that `makePartial` names from then on. */
 export class PackWriter {
   readonly #makePartial: () => string;
@@ -83,7 +92,7 @@ export class PackWriter {
     const whole = this.#file ? undefined : Buffer.concat(this.#held);
     if (whole) this.#write(whole);
     const file = this.#file!;
-    renameSync(file.path, path);
+    writing(() => renameSync(file.path, path));
     this.#file = undefined;
     if (!whole) return filePack(file.fd, index);
     closeSync(file.fd);
@@ -99,15 +108,13 @@ export class PackWriter {
   }
 
   #write(bytes: Buffer): void {
-    try {
+    writing(() => {
       if (!this.#file) {
         const path = this.#makePartial();
         this.#file = { fd: openSync(path, 'wx+', 0o600), path };
       }
       writeFileSync(this.#file.fd, bytes);
-    } catch (error) {
-      throw new Refusal(`cannot write to the image cache: ${messageOf(error).split(',')[0]}`);
-    }
+    });
   }
 }
 

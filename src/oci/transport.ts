@@ -80,7 +80,7 @@ function toResponse(url: URL, { statusCode, headers, body }: Dispatcher.Response
 export class Transport {
   readonly #options: RegistryOptions;
   readonly #stallMs: number;
-  readonly #trust: (url: URL) => SecureContext;
+  readonly #trust: ReturnType<typeof trustStore>;
   readonly #origins = new Map<string, Origin>();
   readonly #pools = new Set<Dispatcher>();
   #closed = false;
@@ -120,8 +120,9 @@ export class Transport {
     if (!origin) {
       const { env = process.env, rereadMs = REREAD_MS } = this.#options;
       const proxy = proxyFor(url, env);
-      const usesTls = url.protocol === 'https:' || proxy?.protocol === 'https:';
-      origin = { proxy, trust: usesTls ? sharedFor(rereadMs, () => this.#trust(url)) : () => undefined };
+      const tlsToProxy = proxy?.protocol === 'https:';
+      const trust = sharedFor(rereadMs, () => this.#trust(url, verify || tlsToProxy));
+      origin = { proxy, trust: url.protocol === 'https:' || tlsToProxy ? trust : () => undefined };
       this.#origins.set(key, origin);
     }
     return origin;

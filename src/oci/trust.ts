@@ -40,9 +40,10 @@ function trustFiles(url: URL, { caDir, certsDirs = CERTS_DIRS, env = process.env
   };
 }
 
-function buildContext({ systemBundle, authorities, clientPair }: TrustFiles): SecureContext {
+function buildContext({ systemBundle, authorities, clientPair }: TrustFiles, verify: boolean): SecureContext {
   const read = (path: string): Buffer | string => readIfPresent(path) ?? '';
-  const ca = [...(systemBundle ? [read(systemBundle)] : rootCertificates), ...authorities.map(read)];
+  // Parsing the system's roots is slow, and of no use to a connection that verifies nothing.
+  const ca = verify ? [...(systemBundle ? [read(systemBundle)] : rootCertificates), ...authorities.map(read)] : [];
   if (!clientPair) return createSecureContext({ ca });
   const [cert, key] = clientPair.map(readIfPresent);
   if (!key) throw new Failure(`the client certificate ${clientPair[0]} has no key: add ${clientPair[1]}`);
@@ -57,14 +58,15 @@ function buildContext({ systemBundle, authorities, clientPair }: TrustFiles): Se
 }
 
 /** The TLS settings for a host: the same object until one of the files behind it changes. */
-export function trustStore(options: RegistryOptions): (url: URL) => SecureContext {
+export function trustStore(options: RegistryOptions): (url: URL, verify: boolean) => SecureContext {
   const contexts = new Map<string, SecureContext>();
-  return (url) => {
+  return (url, verify) => {
     const files = trustFiles(url, options);
-    const stamp = [files.systemBundle, ...files.authorities, ...(files.clientPair ?? [])]
-      .map((path) => path && stampOf(path))
-      .join('\n');
-    const context = contexts.get(stamp) ?? buildContext(files);
+    const stamp =
+      [files.systemBundle, ...files.authorities, ...(files.clientPair ?? [])]
+        .map((path) => path && stampOf(path))
+        .join('\n') + verify;
+    const context = contexts.get(stamp) ?? buildContext(files, verify);
     contexts.delete(stamp);
     contexts.set(stamp, context);
     if (contexts.size > KEPT_CONTEXTS) contexts.delete(contexts.keys().next().value!);

@@ -17,7 +17,7 @@ const BUSY_MS = 10;
 const fewAtOnce = limiter(2);
 
 class ByteReader {
-  readonly #chunks: AsyncIterator<Buffer, void>;
+  readonly #chunks: AsyncIterator<Buffer>;
   #buffered: Buffer = Buffer.alloc(0);
 
   constructor(chunks: AsyncIterable<Buffer>) {
@@ -26,9 +26,9 @@ class ByteReader {
 
   async has(length: number): Promise<boolean> {
     while (this.#buffered.length < length) {
-      const { done, value } = await this.#chunks.next();
-      if (done) return false;
-      this.#buffered = Buffer.concat([this.#buffered, value]);
+      const next = await this.#chunks.next();
+      if (next.done) return false;
+      this.#buffered = Buffer.concat([this.#buffered, next.value]);
     }
     return true;
   }
