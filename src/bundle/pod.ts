@@ -12,7 +12,7 @@ export interface VolumeMount extends Named {
 export interface Container extends Named {
   env?: (Named & { value?: string })[];
   envFrom?: JsonObject[];
-  ports?: { containerPort?: number; protocol?: string }[];
+  ports?: { name?: string; containerPort?: number; protocol?: string }[];
   resources?: JsonObject;
   volumeMounts?: VolumeMount[];
 }
@@ -33,5 +33,5 @@ export interface PodSpec {
 export interface DeploymentSpec {
   revisionHistoryLimit?: number;
   selector?: { matchLabels?: Record<string, string> };
-  template?: { metadata?: { annotations?: Record<string, string> }; spec?: PodSpec };
+  template?: { metadata?: { labels?: Record<string, string>; annotations?: Record<string, string> }; spec?: PodSpec };
 }

@@ -16,6 +16,11 @@ export function canonicalQuantity(text: string): string | undefined {
   if (whole + fraction === '') return undefined;
 
   const scale = (exponent ? Number(exponent) + 9 : DECIMAL_UNITS.indexOf(decimal) * 3) - fraction.length;
+  // Kubernetes keeps the spelling of a decimal that needs no scaling, such as 1.250 or 1.5e4.
+  const isKept =
+    !binary && scale >= 0 && scale % 3 === 0 && /^(?!.*000$)[1-9]\d{0,17}$/.test((whole || '0') + fraction);
+  if (isKept) return text.trim();
+
   const digits = BigInt(whole + fraction) * 1024n ** BigInt(binary ? BINARY_UNITS.indexOf(`${binary}i`) : 0);
   const power = 10n ** BigInt(Math.abs(scale));
   // Anything finer than a billionth is rounded up.

@@ -4,6 +4,7 @@ import { combine } from './combine.ts';
 import { readConfig } from './config/config.ts';
 import { deploymentsOf } from './csv.ts';
 import { renderDeployment } from './deployments.ts';
+import { withRenumberedTargets } from './list-keys.ts';
 import { placed } from './manifest.ts';
 import { rbacObjects } from './rbac.ts';
 import type { Bundle } from './read.ts';
@@ -33,8 +34,9 @@ export async function renderBundle(bundle: Bundle, options: RenderOptions): Prom
   const deployments = deploymentsOf(bundle.csv).map((entry) =>
     renderDeployment(entry, { ...config, bundle, namespace, certificate: webhooks.certificates.get(entry.name ?? '') }),
   );
-  return combine(
+  const objects = combine(
     [...rbacObjects(bundle, namespace, config.watchNamespace), ...deployments, ...webhooks.objects],
     [...bundle.crds.map((crd) => withConversion(crd, webhooks)), ...bundle.objects.map((it) => placed(it, namespace))],
   );
+  return objects.map((object) => withRenumberedTargets(object, deploymentsOf(bundle.csv)));
 }

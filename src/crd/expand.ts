@@ -49,17 +49,11 @@ function unknownDefinition(name: string, definitions: Definitions): Failure {
   return new Failure(`neither the file nor Kubernetes defines ${JSON.stringify(name)}; ${advice}`);
 }
 
-function checked(value: unknown, path: string): Schema {
-  if (!isObject(value)) throw new Failure(`that place in ${path} holds no schema`);
-  const faults = decodeInPlace(structuredClone(value), 'JSONSchemaProps');
-  if (faults.length > 0) throw new Failure(`${path}: ${faults.join('; ')}`);
-  return value;
-}
-
 function resolverFor(start: Scope, sources: Sources): Resolver {
   const { definitions } = sources;
   const kubernetes: Scope = { path: '', roots: [] };
   const files = new Map<string, Scope>();
+  const wellTyped = new WeakSet<JsonObject>();
 
   function fileScope(file: string, from: Scope): Scope {
     if (/^[a-z][a-z\d+.-]+:/i.test(file)) {
@@ -69,6 +63,15 @@ function resolverFor(start: Scope, sources: Sources): Resolver {
     const scope = files.get(path) ?? { path, roots: [sources.readFile(path)] };
     files.set(path, scope);
     return scope;
+  }
+
+  function checked(value: unknown, path: string): Schema {
+    if (!isObject(value)) throw new Failure(`that place in ${path} holds no schema`);
+    if (wellTyped.has(value)) return value;
+    const faults = decodeInPlace(structuredClone(value), 'JSONSchemaProps');
+    if (faults.length > 0) throw new Failure(`${path}: ${faults.join('; ')}`);
+    wellTyped.add(value);
+    return value;
   }
 
   /** A file's own definitions come before those of Kubernetes. */

@@ -17,7 +17,7 @@ export interface Target {
 export type Resolver = (ref: string, place: string) => Target;
 
 /** Far beyond any CRD that the API server would store; references can multiply a schema without end. */
-const MAX_NODES = 200_000;
+const MAX_NODES = 100_000;
 const MAX_DEPTH = 100;
 
 /** A copy with `change` applied to each schema directly inside. A property named `$ref` is a name like any other. */

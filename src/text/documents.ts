@@ -1,7 +1,7 @@
 import { Failure } from '../util/errors.ts';
 import { isObject } from '../util/json.ts';
 import { decodeText } from './decode.ts';
-import { jsonDocumentEnd, parseJson } from './json-stream.ts';
+import { jsonDocumentEnd, NotJson, parseJson } from './json-stream.ts';
 import { lineAt, MAX_FILE_BYTES, MIB, TextError } from './limits.ts';
 import type { ScalarMode } from './scalars.ts';
 import type { Reading } from './yaml-values.ts';
@@ -36,7 +36,7 @@ function* split(text: string, syntax: Syntax, source: string, mode: ScalarMode):
       documents = syntax.parse(text.slice(start, end), reading);
     } catch (error) {
       if (!(error instanceof TextError)) throw error;
-      throw new Failure(`${source}: line ${lineAt(text, start) + error.line + 1}: ${error.message}`);
+      throw new Failure(`${source}: line ${lineAt(text, start) + error.line + 1}: ${error.message}`, 'Retrying', error);
     }
     yield* documents.filter((document) => document !== null);
   }
@@ -49,6 +49,7 @@ function* jsonOrYaml(text: string, source: string, mode: ScalarMode): Generator<
   try {
     opening = [documents.next(), documents.next()];
   } catch (jsonError) {
+    if (!(jsonError instanceof Failure && jsonError.cause instanceof NotJson)) throw jsonError;
     try {
       return yield* split(text, YAML, source, mode);
     } catch (yamlError) {

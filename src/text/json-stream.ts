@@ -4,6 +4,9 @@ import { TOO_DEEP, TOO_LONG, TOO_MANY_VALUES } from './limits.ts';
 import type { Reading } from './yaml-values.ts';
 import { parseYaml } from './yaml.ts';
 
+/** Bad syntax, as opposed to a limit: the text may still be YAML. */
+export class NotJson extends TextError {}
+
 const BACKSLASH = 0x5c;
 
 function closingQuote(text: string, opening: number): number {
@@ -33,6 +36,11 @@ export function jsonDocumentEnd(text: string, start: number): number {
   return text.length;
 }
 
+function refuseInfinity(key: string, value: unknown): unknown {
+  if (value !== Infinity && value !== -Infinity) return value;
+  throw new TextError(`the number at ${JSON.stringify(key)} is out of range`);
+}
+
 export function parseJson(text: string, reading: Reading): unknown[] {
   if (text.trim() === '') return [];
   let value: unknown;
@@ -42,8 +50,9 @@ export function parseJson(text: string, reading: Reading): unknown[] {
     // V8 quotes the input in some messages, and input may hold credentials.
     const cause = messageOf(error).replace(/( in JSON)? at position.*|, (\.\.\.)?".*/s, '');
     const position = /at position (\d+)/.exec(messageOf(error))?.[1] ?? text.search(/\S/);
-    throw new TextError(`not valid JSON: ${cause}`, lineAt(text, Number(position)));
+    throw new NotJson(`not valid JSON: ${cause}`, lineAt(text, Number(position)));
   }
+  if (/\d[eE]\+?\d{3}\s*[,\]}]/.test(text)) JSON.stringify(value, refuseInfinity);
   // JSON is YAML too, and only that reader keeps all the digits of a long integer.
   return reading.mode === 'exact' && /[:,[]\s*-?\d{16}/.test(text) ? parseYaml(text, reading) : [value];
 }

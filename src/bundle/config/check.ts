@@ -35,7 +35,11 @@ interface Finding {
 }
 
 const quote = (text: string): string => JSON.stringify(text.slice(0, 300));
-const typeOf = (value: unknown): string => (value === null ? 'null' : Array.isArray(value) ? 'array' : typeof value);
+
+function typeOf(value: unknown): string {
+  if (typeof value === 'bigint') return 'a number too large to hold exactly';
+  return Array.isArray(value) ? 'array' : typeof value;
+}
 
 function unknownField(key: string, path: string[], { parentSchema }: ErrorObject): string {
   const place = path.length > 1 ? ` in ${quote(path.join('.'))}` : '';
