@@ -14,7 +14,7 @@ export interface Clients {
   creator: Client;
 }
 
-/** How long a full cluster waits for pending claims, one of which may yet come free. */
+/** How long a full cluster waits for attempts under way, whose combination may yet come free. */
 const PATIENCE_MS = 3000;
 const RETRY_MS = 50;
 
@@ -25,6 +25,8 @@ export class Allocator {
   readonly #inventory: Inventory;
   readonly #settings: Settings;
   readonly #allocations = new Map<string, Promise<string[]>>();
+  /** Attempts on a combination that this replica's requests have begun, and how many of them have ended. */
+  readonly #attempts = { begun: 0, ended: 0 };
 
   constructor(clients: Clients, inventory: Inventory, settings: Settings) {
     this.#clients = clients;
@@ -72,10 +74,11 @@ export class Allocator {
   async #allocate(tenant: string, dryRun: boolean): Promise<string[]> {
     const giveUpAt = Date.now() + PATIENCE_MS;
     for (let round = 1; ; round++) {
+      const { ended } = this.#attempts;
       const groups = await this.#tryAll(tenant, dryRun);
       if (groups) return groups;
       // The second round is for a shard that was deleted, or made for this very tenant, a moment ago.
-      const mayChange = round === 1 || this.#inventory.pendingClaims.length > 0;
+      const mayChange = round === 1 || this.#attempts.begun > ended || this.#inventory.pendingClaims.length > 0;
       if (!mayChange || Date.now() > giveUpAt) throw this.#exhausted(tenant);
       await sleep(RETRY_MS);
     }
@@ -89,14 +92,15 @@ export class Allocator {
     const holder = `request/${randomUUID()}`;
     const tried: string[][] = [];
     // Another replica has begun for this tenant, and perhaps crashed.
-    let begun = pendingClaims.find(({ spec }) => spec.shard === name && this.#fits(spec.nodeGroups))?.spec.nodeGroups;
+    let resumed = pendingClaims.find(({ spec }) => spec.shard === name && this.#fits(spec.nodeGroups))?.spec.nodeGroups;
     try {
-      for (; ; begun = undefined) {
+      for (; ; resumed = undefined) {
         const stored = await this.stored(tenant);
         if (stored) return stored;
-        const nodeGroups = begun ?? combinations.choose(this.#inventory.groups, this.#settings.groupsPerShard);
+        const nodeGroups = resumed ?? combinations.choose(this.#inventory.groups, this.#settings.groupsPerShard);
         if (!nodeGroups || dryRun) return nodeGroups;
         tried.push(nodeGroups);
+        this.#attempts.begun++;
         combinations.add(nodeGroups, holder);
         if (await this.reserve(name, nodeGroups, false)) continue;
         const { apiVersion, kind } = SHARDS;
@@ -106,6 +110,7 @@ export class Allocator {
       }
     } finally {
       for (const groups of tried) combinations.remove(groups, holder);
+      this.#attempts.ended += tried.length;
     }
   }
 

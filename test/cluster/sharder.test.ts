@@ -66,7 +66,8 @@ const runningPids = () =>
   cluster.localPods().flatMap(({ state, process }) => (state.reason === 'Running' ? process!.pid : []));
 
 beforeAll(async () => {
-  for (const group of 'abcde') for (const n of [1, 2]) await addNode(`${group}${n}`, { [NODE_GROUP]: group });
+  await cluster.kubectl('apply', '-f', inPackage('catalogs/examples/nodes.yaml'));
+  await addNode('another-a', { [NODE_GROUP]: 'a' });
   await addNode('ungrouped', {});
   await cluster.publish('starter', [inPackage('catalogs')]);
   await cluster.kubectl('apply', '-f', inPackage('catalogs/examples/shuffle-sharder.yaml'));
@@ -141,6 +142,19 @@ test('the claim of a replica that crashed is honoured, then finished for its ten
   await abandonClaim('forgotten', ['x', 'z'], 119);
   await expect.poll(() => cluster.get('ShardClaim', claimName(['x', 'z']))).toBeUndefined();
   await createShard('other', ['x', 'z']);
+});
+
+test('a duplicate that got past the webhook is never used', async () => {
+  await createShard('elder', ['m', 'n']);
+  await cluster.controller.stop();
+  await cluster.kubectl('delete', 'validatingwebhookconfiguration', 'shards.kube-shuffle-sharder.io');
+  await expect.poll(() => createShard('younger', ['m', 'n'])).toBeDefined();
+  cluster.controller = await cluster.startController();
+
+  await expect.poll(() => admit('younger').catch(String)).toContain('repeats the node groups of elder');
+  expect(await admit('elder')).toEqual(['m', 'n']);
+  const dryRun = () => cluster.client.create(SHARDS, shard('third', ['m', 'n']), { dryRun: true }).catch(String);
+  await expect.poll(dryRun).toContain('ShuffleShard elder already has');
 });
 
 test('a dry run shows a shard and stores nothing', async () => {
