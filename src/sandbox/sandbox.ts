@@ -155,8 +155,11 @@ async function assemble(options: SandboxOptions, defer: Defer): Promise<Omit<San
 export async function startSandbox(options: SandboxOptions): Promise<Sandbox> {
   const undos: (() => Promise<unknown>)[] = [];
   const unwind = async (): Promise<void> => {
-    const undo = undos.pop();
-    await undo?.().finally(unwind);
+    try {
+      await undos.pop()?.();
+    } finally {
+      if (undos.length > 0) await unwind();
+    }
   };
   let stopped: Promise<void> | undefined;
   try {
