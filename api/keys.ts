@@ -26,6 +26,30 @@ export const Annotation = {
   servingCertFor: `${GROUP}/serving-cert-for`,
   /** On a webhook configuration or CRD: `NAMESPACE/NAME` of the Secret whose CAs become its `caBundle`. */
   injectCaFrom: `${GROUP}/inject-ca-from`,
+
+  // On applied objects
+  /** Names a CRD's revision, since an extension's CRDs have no owner reference. */
+  revisionUid: `${GROUP}/revision-uid`,
+  /** How the applied object differs from its stored manifest, such as which CAs it was given. */
+  variant: `${GROUP}/variant`,
+  /** On a CRD that outlived its extension: the package that may adopt it. */
+  keptFor: `${GROUP}/kept-for`,
+  /** On an OLM v1 release record that has become a revision. */
+  adopted: `${GROUP}/adopted`,
+
+  // On revisions
+  /** Of all that went into rendering, so that unchanged inputs are not rendered again. */
+  inputDigest: `${GROUP}/input-digest`,
+  certProvider: `${GROUP}/cert-provider`,
+  accountName: `${GROUP}/service-account-name`,
+  accountNamespace: `${GROUP}/service-account-namespace`,
+  crdPolicy: `${GROUP}/uninstall-crds`,
+  /** The best successor of its bundle when it was made. A different one supersedes it if it is still rolling out. */
+  nextHop: `${GROUP}/next-hop`,
+  /** JSON: the bundle and the extension's generation that failed. */
+  rolledBackFrom: `${GROUP}/rolled-back-from`,
+  /** Its CRDs are the cluster's, which a later bundle had already changed. */
+  keepsLiveCrds: `${GROUP}/keeps-live-crds`,
 } as const;
 
 export const Finalizer = {

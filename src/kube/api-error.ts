@@ -1,16 +1,22 @@
 import { Failure } from '../util/errors.ts';
-import { isObject } from '../util/json.ts';
+import { isObject, valueAt } from '../util/json.ts';
 
 /** A refusal by the API server. `statusReason` is its machine-readable cause, such as `AlreadyExists`. */
 export class ApiError extends Failure {
   readonly code: number;
   readonly statusReason: string;
+  /** For an invalid object, each fault as `field: message`. */
+  readonly causes: string[];
 
   constructor(code: number, status: unknown) {
     const { message, reason } = isObject(status) ? status : { message: status, reason: '' };
     super(typeof message === 'string' && message.trim() ? message.trim() : `the API server answered ${code}`);
     this.code = code;
     this.statusReason = typeof reason === 'string' ? reason : '';
+    const causes = valueAt(status, ['details', 'causes']);
+    this.causes = Array.isArray(causes)
+      ? causes.filter(isObject).map((cause) => `${String(cause.field)}: ${String(cause.message)}`)
+      : [];
   }
 
   static fromBody(code: number, body: Buffer): ApiError {

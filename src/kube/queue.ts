@@ -39,6 +39,11 @@ export class WorkQueue {
     return [...this.#failures.keys()];
   }
 
+  /** The pass under way for this key, if any. */
+  running(key: string): Promise<void> | undefined {
+    return this.#running.get(key);
+  }
+
   add(key: string): void {
     if (this.#running.has(key)) return void this.#again.add(key);
     this.#waiting.add(key);

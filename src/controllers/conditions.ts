@@ -1,0 +1,92 @@
+// How the state of some work becomes conditions, the same for all three resources.
+import type { Condition, ProgressClock } from '../../api/schema-parts.ts';
+import type { Failure } from '../util/errors.ts';
+
+export type Verdict = Pick<Condition, 'status' | 'reason' | 'message'>;
+
+export const yes = (reason: string, message: string): Verdict => ({ status: 'True', reason, message });
+export const no = (reason: string, message: string): Verdict => ({ status: 'False', reason, message });
+export const unknown = (reason: string, message: string): Verdict => ({ status: 'Unknown', reason, message });
+
+export const DEADLINE_EXCEEDED = 'ProgressDeadlineExceeded';
+
+const MAX_MESSAGE_BYTES = 32_768;
+const TRUNCATED = '\n\n... [message truncated]';
+const SOCKET_PAIR = /\b(read|write) (tcp|udp) \S+->\S+: /g;
+const EXPIRY_PREFIX = /^\w+ has not rolled out for \S+ minute\(s\)\. Last status: /;
+
+export function fitted(message: string, limit = MAX_MESSAGE_BYTES): string {
+  // Ports differ on every retry, and would rewrite the status each time.
+  const text = message.replace(SOCKET_PAIR, '').toWellFormed();
+  const bytes = Buffer.from(text);
+  if (bytes.length <= limit) return text;
+  let end = limit - TRUNCATED.length;
+  while (((bytes[end] ?? 0) & 0xc0) === 0x80) end--;
+  return bytes.toString('utf8', 0, end) + TRUNCATED;
+}
+
+export const wholeSeconds = (ms: number): string => new Date(ms).toISOString().replace(/\.\d+Z$/, 'Z');
+
+/** Undefined verdicts are left out. A transition time moves only when the status does. */
+export function stamp(
+  verdicts: Record<string, Verdict | undefined>,
+  previous: Condition[] = [],
+  generation: number | undefined,
+  now: number,
+): Condition[] {
+  return Object.entries(verdicts).flatMap(([type, verdict]) => {
+    if (!verdict) return [];
+    const { status, reason, message } = verdict;
+    const before = previous.find((condition) => condition.type === type);
+    const lastTransitionTime = before?.status === status ? before.lastTransitionTime : wholeSeconds(now);
+    return { type, status, reason, message: fitted(message), lastTransitionTime, observedGeneration: generation };
+  });
+}
+
+export const progressingFor = (failure: Failure): Verdict =>
+  (failure.terminal ? no : yes)(failure.reason, failure.message);
+
+/** Infinity if there is none. */
+export const deadlineMsOf = (spec: { progressDeadlineMinutes?: number }, defaultMs: number): number =>
+  (spec.progressDeadlineMinutes ?? 0) * 60_000 || defaultMs || Infinity;
+
+export function pastDeadline(subject: string, verdict: Verdict, deadlineMs: number): Verdict {
+  if (verdict.status === 'False') return verdict;
+  return no(
+    DEADLINE_EXCEEDED,
+    `${subject} has not rolled out for ${Number((deadlineMs / 60_000).toFixed(2))} minute(s). Last status: ${verdict.message}`,
+  );
+}
+
+/** What a Progressing condition said before its deadline passed. */
+export function beforeDeadline(verdict: Verdict): Verdict {
+  if (verdict.reason !== DEADLINE_EXCEEDED) return verdict;
+  const message = verdict.message.replace(EXPIRY_PREFIX, '');
+  return yes(/^(Revision \S* is rolling out\.|Preparing |Pulling )/.test(message) ? 'RollingOut' : 'Retrying', message);
+}
+
+/** The running clock, or a new one if the generation or the target is new. Losing sight of the target changes nothing. */
+export function clockFor(
+  running: ProgressClock | undefined,
+  generation: number,
+  target: string | undefined,
+  now: number,
+): ProgressClock {
+  if (running?.generation === generation && (target ?? running.target) === running.target) return running;
+  return { startedAt: new Date(now).toISOString(), generation, ...(target && { target }) };
+}
+
+export const expiryOf = (clock: ProgressClock | undefined, deadlineMs: number): number =>
+  clock ? Date.parse(clock.startedAt) + deadlineMs : Infinity;
+
+/** Ready, Reconciling and Stalled as kstatus reads them: exactly one is True. */
+export function gitOpsVerdicts(progressing: Verdict, isReady: boolean, detail?: string): Record<string, Verdict> {
+  const { reason } = progressing;
+  const message = detail ? `${progressing.message} ${detail}` : progressing.message;
+  const isStalled = progressing.status === 'False';
+  return {
+    Ready: (isReady ? yes : no)(reason, message),
+    Reconciling: !isReady && !isStalled ? yes(reason, message) : no(reason, ''),
+    Stalled: isStalled ? yes(reason, message) : no(reason, ''),
+  };
+}

@@ -1,0 +1,247 @@
+// Takes an extension from a chosen bundle to a published revision.
+import type { ClusterExtension } from '../../api/cluster-extension.ts';
+import type { ClusterObjectSet } from '../../api/cluster-object-set.ts';
+import { Annotation } from '../../api/keys.ts';
+import { isCrd, type KubeObject, type Manifest } from '../../api/object.ts';
+import { readBundle, type Bundle } from '../bundle/read.ts';
+import type { CertProvider } from '../bundle/render.ts';
+import type { Aim } from '../extension/choice.ts';
+import {
+  annotationOf,
+  conditionOf,
+  identityOfBundle,
+  isActive,
+  isSameVersion,
+  targetOf,
+  type History,
+  type RolledBack,
+} from '../extension/history.ts';
+import { keepsLiveCrds, withLiveCrds } from '../extension/live-crds.ts';
+import {
+  certProviderIn,
+  crdSafety,
+  droppedFrom,
+  lackingPermissions,
+  prerequisitesOf,
+  renderRevision,
+  unmetPrerequisites,
+  type Prerequisites,
+  type Surroundings,
+} from '../extension/prepare.ts';
+import {
+  bundleAnnotations,
+  inputDigestOf,
+  recordedAccountOf,
+  settingsAnnotations,
+  storedForm,
+  type Account,
+} from '../extension/revision.ts';
+import { CRDS, NAMESPACES } from '../kube/resources.ts';
+import { objectsOf } from '../rollout/content.ts';
+import { pack } from '../rollout/packing.ts';
+import { limiter } from '../util/concurrency.ts';
+import { Failure } from '../util/errors.ts';
+import { IGNORE_ACCOUNT_REMEDY } from './adoption.ts';
+import type { Context } from './context.ts';
+import { amend, isPublished, publish, type Publication } from './publish.ts';
+import { PullSlots } from './pull-slots.ts';
+
+export interface Job {
+  extension: ClusterExtension;
+  history: History;
+  account: Account | undefined;
+}
+
+export class Installer {
+  /** The extensions that wait for something to be installed, with what their bundle needs. */
+  readonly waiting = new Map<string, { image: string; needs: Prerequisites }>();
+  readonly #context: Context;
+  readonly #surroundings: Surroundings;
+  readonly #slots = new PullSlots();
+  // Parsed bundles are large, and a second reader would only share the same core.
+  readonly #reading = limiter(2);
+
+  constructor(context: Context, surroundings: Surroundings) {
+    this.#context = context;
+    this.#surroundings = surroundings;
+  }
+
+  /** Certificates stay with the provider that issued them. */
+  async #certProviderOf({ installed }: History): Promise<CertProvider> {
+    const recorded = annotationOf(installed, Annotation.certProvider) as CertProvider | undefined;
+    if (recorded || !installed || annotationOf(installed, Annotation.inputDigest))
+      return recorded ?? this.#context.certProvider;
+    return certProviderIn(await this.#context.contents.reader().manifests(installed)) ?? this.#context.certProvider;
+  }
+
+  /** Whether the newest revision was rendered from just these inputs. A provider counts only if it was used. */
+  isCurrent({ extension, history: { newest, installed } }: Job, { target }: Aim): boolean {
+    const used = annotationOf(newest, Annotation.certProvider);
+    const wanted = annotationOf(installed, Annotation.certProvider) ?? this.#context.certProvider;
+    return (
+      !!newest &&
+      annotationOf(newest, Annotation.inputDigest) === inputDigestOf(extension, target) &&
+      (used ?? wanted) === wanted &&
+      this.#context.contents.hasSecrets(newest)
+    );
+  }
+
+  /** Passes changed settings on to the active revisions. A newly named account is checked first. */
+  async amendSettings({ extension, history, account }: Job): Promise<void> {
+    const { client, contents } = this.#context;
+    for (const revision of [history.installed, ...history.rolling]) {
+      if (!revision) continue;
+      if (account && account.name !== recordedAccountOf(revision)?.name) {
+        const lacking = await lackingPermissions(
+          client,
+          extension,
+          account,
+          await contents.reader().manifests(revision),
+          [],
+        );
+        if (lacking) throw new Failure(`${lacking}\n${IGNORE_ACCOUNT_REMEDY}`);
+      }
+      await amend(this.#context, extension, revision, settingsAnnotations(extension, account));
+    }
+  }
+
+  async install(job: Job, aim: Aim, signal: AbortSignal): Promise<void> {
+    const { extension, history } = job;
+    const { name } = extension.metadata;
+    const { image } = aim.target;
+    // Checked from memory, so that waiting does not read the bundle again and again.
+    const known = this.waiting.get(name);
+    if (known?.image === image) await this.#requireMet(name, known);
+    const certProvider = await this.#certProviderOf(history);
+
+    await this.#slots.run(image, async (pulled) => {
+      const opened = await this.#context.puller.open(image, signal);
+      const bundle = await opened.withFiles('', (tree) => (pulled(), this.#reading(() => readBundle(tree))));
+      const publication = await this.#prepare(job, aim, bundle, certProvider);
+      signal.throwIfAborted();
+      await publish(this.#context, extension, history, publication);
+    });
+  }
+
+  /** The last good content, as a new revision. */
+  async rollBack({ extension, history, account }: Job, good: ClusterObjectSet, failed: RolledBack): Promise<void> {
+    const { client, contents } = this.#context;
+    const target = targetOf(good);
+    const objects = await withLiveCrds(
+      client,
+      extension,
+      await contents.reader().manifests(good),
+      await this.#declaredIn(history),
+    );
+    const annotations = {
+      ...Object.fromEntries(
+        [Annotation.inputDigest, Annotation.certProvider, Annotation.properties].map((key) => [
+          key,
+          annotationOf(good, key),
+        ]),
+      ),
+      ...bundleAnnotations(extension, target),
+      ...settingsAnnotations(extension, account),
+      [Annotation.keepsLiveCrds]: 'true',
+      [Annotation.rolledBackFrom]: JSON.stringify(failed),
+    };
+    await publish(this.#context, extension, history, {
+      phases: pack(objects.map((object) => storedForm(extension, target, object))),
+      annotations,
+    });
+  }
+
+  async #requireMet(name: string, entry: { image: string; needs: Prerequisites }): Promise<void> {
+    this.waiting.set(name, entry);
+    const unmet = await unmetPrerequisites(entry.needs, this.#surroundings);
+    if (unmet) throw new Failure(unmet);
+    this.waiting.delete(name);
+  }
+
+  /** The objects of the active revisions. One that cannot be read adds none. */
+  async #declaredIn({ all }: History): Promise<KubeObject[]> {
+    const contents = await Promise.all(
+      all.filter(isActive).map((revision) => this.#context.contents.get(revision).catch(() => undefined)),
+    );
+    return contents.flatMap((content) => (content ? objectsOf(content) : []));
+  }
+
+  async #prepare(
+    job: Job,
+    { target, properties, nextHop }: Aim,
+    bundle: Bundle,
+    certProvider: CertProvider,
+  ): Promise<Publication> {
+    const { extension, history, account } = job;
+    let objects = await renderRevision(extension, target, bundle, certProvider);
+    // A bundle that is running already does not have to earn its place again.
+    if (!history.installed || !isSameVersion(target, targetOf(history.installed))) {
+      await this.#requireMet(extension.metadata.name, {
+        image: target.image,
+        needs: prerequisitesOf(bundle, properties),
+      });
+    }
+    const earlier = await this.#declaredIn(history);
+    const isGoingBack = keepsLiveCrds(target, history);
+    if (isGoingBack)
+      objects = (await withLiveCrds(this.#context.client, extension, objects, earlier)).map((object) =>
+        storedForm(extension, target, object),
+      );
+
+    const annotations = {
+      ...bundleAnnotations(extension, target),
+      ...settingsAnnotations(extension, account),
+      [Annotation.properties]: bundle.propertiesAnnotation,
+      [Annotation.inputDigest]: inputDigestOf(extension, target),
+      [Annotation.certProvider]: certProviderIn(objects) && certProvider,
+      [Annotation.nextHop]: nextHop,
+      [Annotation.keepsLiveCrds]: isGoingBack ? 'true' : undefined,
+      [Annotation.rolledBackFrom]: undefined,
+    };
+    const publication = { phases: pack(objects), annotations };
+    if (!isPublished(history, publication))
+      await this.#preflight(job, objects, droppedFrom(earlier, objects), isGoingBack);
+    return publication;
+  }
+
+  async #preflight(
+    { extension, account }: Job,
+    objects: Manifest[],
+    dropped: KubeObject[],
+    isGoingBack: boolean,
+  ): Promise<void> {
+    const { client, namespaces, extensionReporter } = this.#context;
+    const { namespace } = extension.spec;
+    if (!namespaces.get(namespace) && !(await client.get(NAMESPACES, { name: namespace }, { metadataOnly: true }))) {
+      throw new Failure(`namespace "${namespace}" not found: create it, and this extension goes on by itself`);
+    }
+    const liveCrds = isGoingBack
+      ? []
+      : objects.filter((object) => isCrd(object) && this.#context.objects.get(CRDS, object.metadata));
+    const [lacking, { blocking, findings }] = await Promise.all([
+      lackingPermissions(client, extension, account, objects, dropped),
+      crdSafety(client, extension, liveCrds, dropped),
+    ]);
+    if (lacking || blocking) throw new Failure([blocking, lacking].filter(Boolean).join('\n'));
+    if (findings.length === 0) return;
+    const lines = findings.slice(0, 5).map(({ crd, path, message }) => [crd, path, message].filter(Boolean).join(': '));
+    extensionReporter.event(
+      extension,
+      'Warning',
+      'CRDChanged',
+      `${findings.length} CRD change(s) were let through:\n${lines.join('\n')}`,
+    );
+  }
+}
+
+export function failureOf(extension: ClusterExtension, revision: ClusterObjectSet): RolledBack {
+  const last =
+    conditionOf(revision, 'Available')?.status === 'False'
+      ? conditionOf(revision, 'Available')
+      : conditionOf(revision, 'Progressing');
+  return {
+    ...identityOfBundle(targetOf(revision)),
+    generation: extension.metadata.generation,
+    message: last?.message.slice(0, 1000) ?? '',
+  };
+}

@@ -1,0 +1,46 @@
+// What stays in memory of a revision's objects. The manifests themselves are read again when needed.
+import type { CollisionProtection, PhaseEntry } from '../../api/cluster-object-set.ts';
+import { Annotation } from '../../api/keys.ts';
+import { groupKindOf, isCrd, type Manifest } from '../../api/object.ts';
+import { valueAt } from '../util/json.ts';
+
+export interface Traits {
+  apiVersion: string;
+  kind: string;
+  metadata: { name: string; namespace?: string };
+  /** The Service that this Secret certifies. */
+  certifies?: string;
+  /** `namespace/name` of the Secret whose CAs this object must trust. */
+  trusts?: string;
+  convertsByWebhook?: boolean;
+}
+
+export interface Declared extends Traits {
+  source: PhaseEntry;
+  protection: CollisionProtection;
+  /** Held only until the object is applied. */
+  json?: Buffer;
+  /** The live field set that is known to cover the manifest. */
+  verifiedFields?: string;
+  /** Someone else's object was there last time, so look before writing. */
+  contested?: boolean;
+  /** The verdict on a live version that had to be fetched. */
+  probed?: { version: string; failure?: string };
+  /** The built-in certificate in a live version of this Secret. */
+  certificate?: { resourceVersion?: string; caBundle: string; checkAtMs: number };
+}
+
+// A parsed string can be a slice that keeps its whole file alive.
+const detached = <T extends string | undefined>(text: T): T => (text && Buffer.from(text).toString()) as T;
+
+export function declare(manifest: Manifest): Traits {
+  const { name, namespace, annotations } = manifest.metadata;
+  return {
+    apiVersion: detached(manifest.apiVersion),
+    kind: detached(manifest.kind),
+    metadata: { name: detached(name), namespace: detached(namespace || undefined) },
+    certifies: groupKindOf(manifest) === 'Secret' ? detached(annotations?.[Annotation.servingCertFor]) : undefined,
+    trusts: detached(annotations?.[Annotation.injectCaFrom]),
+    convertsByWebhook: isCrd(manifest) && valueAt(manifest, ['spec', 'conversion', 'strategy']) === 'Webhook',
+  };
+}

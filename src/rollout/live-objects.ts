@@ -1,0 +1,100 @@
+// Watches of the objects that Davit manages: one per kind, started on first use, and limited to Davit's label.
+import { FIELD_MANAGER, Label } from '../../api/keys.ts';
+import { groupKindOf, groupOf, keyOf, type Manifest, type ObjectMeta } from '../../api/object.ts';
+import type { Client } from '../kube/client.ts';
+import { Informer } from '../kube/informer.ts';
+import { CRDS, type Resource } from '../kube/resources.ts';
+import { summarise, type Live } from './live.ts';
+
+type Address = Pick<ObjectMeta, 'name' | 'namespace'>;
+
+export interface LiveObjectsOptions {
+  onChange: (now: Live | undefined, before: Live | undefined) => void;
+  /** Any CRD came, changed or went, so the set of served APIs may differ. */
+  onApiChange: (group: string) => void;
+  onError: (error: unknown) => void;
+}
+
+const STATELESS_GROUPS = ['rbac.authorization.k8s.io', 'admissionregistration.k8s.io', 'console.openshift.io'];
+const BULKY_OR_STATELESS_KINDS = ['Secret', 'ConfigMap', 'ServiceAccount', 'Service', groupKindOf(CRDS)];
+
+export const isMetadataOnly = (resource: Resource): boolean =>
+  STATELESS_GROUPS.includes(groupOf(resource.apiVersion)) || BULKY_OR_STATELESS_KINDS.includes(groupKindOf(resource));
+
+export class LiveObjects {
+  readonly #client: Client;
+  readonly #options: LiveObjectsOptions;
+  readonly #informers = new Map<string, Informer<Manifest, Live>>();
+
+  constructor(client: Client, options: LiveObjectsOptions) {
+    this.#client = client;
+    this.#options = options;
+  }
+
+  /** Resolves once `get` can be trusted for this resource. */
+  watch(resource: Resource): Promise<void> {
+    return this.#informer(resource).start();
+  }
+
+  get(resource: Resource, address: Address): Live | undefined {
+    return this.#informer(resource).get(keyOf(address));
+  }
+
+  /** Asks the server, which also knows objects without our label. */
+  async fetch(resource: Resource, address: Address): Promise<Live | undefined> {
+    const object = await this.#client.get(resource, address, { metadataOnly: isMetadataOnly(resource) });
+    return object && this.observe(resource, object);
+  }
+
+  observe(resource: Resource, object: Manifest): Live {
+    // The watch would never tell us that an object without our label has gone.
+    const isWatched = object.metadata.labels?.[Label.managedBy] === FIELD_MANAGER;
+    return isWatched ? this.#informer(resource).observe(object) : summarise(resource, object);
+  }
+
+  /** Every watched object that passes the test, once each. */
+  filter(test: (live: Live) => boolean): Live[] {
+    const found = new Map<string | undefined, Live>();
+    for (const informer of this.#informers.values()) {
+      for (const live of informer.values()) if (test(live)) found.set(live.metadata.uid, live);
+    }
+    return [...found.values()];
+  }
+
+  stop(): void {
+    for (const informer of this.#informers.values()) informer.stop();
+  }
+
+  #informer(resource: Resource): Informer<Manifest, Live> {
+    const key = `${resource.apiVersion} ${resource.plural}`;
+    let informer = this.#informers.get(key);
+    if (informer) return informer;
+    // The names of all CRDs are needed, to notice APIs that extensions wait for.
+    const isCrds = groupKindOf(resource) === groupKindOf(CRDS);
+    informer = new Informer<Manifest, Live>(this.#client, resource, {
+      labelSelector: isCrds ? undefined : `${Label.managedBy}=${FIELD_MANAGER}`,
+      metadataOnly: isMetadataOnly(resource),
+      keep: (object) => summarise(resource, object),
+      onError: this.#options.onError,
+      onChange: (now, before) => {
+        if (isCrds) this.#crdChanged(now, before);
+        this.#options.onChange(now, before);
+      },
+    });
+    this.#informers.set(key, informer);
+    return informer;
+  }
+
+  #crdChanged(now: Live | undefined, before: Live | undefined): void {
+    const name = (now ?? before)?.metadata.name ?? '';
+    const group = name.slice(name.indexOf('.') + 1);
+    this.#client.discovery.forget(group);
+    for (const [key, informer] of now ? [] : this.#informers) {
+      if (`${informer.resource.plural}.${groupOf(informer.resource.apiVersion)}` !== name) continue;
+      informer.stop();
+      this.#informers.delete(key);
+      for (const gone of informer.values()) this.#options.onChange(undefined, gone);
+    }
+    this.#options.onApiChange(group);
+  }
+}

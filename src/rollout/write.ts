@@ -1,0 +1,78 @@
+// Brings one object in line, and never writes to a version of it that was not inspected.
+import type { Manifest } from '../../api/object.ts';
+import { hasCode } from '../kube/api-error.ts';
+import { toJson } from '../text/json-output.ts';
+import { inheritFields } from './fields.ts';
+import { inspect, type Need } from './inspect.ts';
+import { isMetadataOnly } from './live-objects.ts';
+import type { Located, Pass } from './pass.ts';
+import { needsReplacing } from './replacing.ts';
+
+const MAX_CONFLICTS = 6;
+
+// No stored object has this version, so an apply that demands it can only create: one request, and no race.
+const MUST_NOT_EXIST = '1';
+
+async function takeOverFields(pass: Pass, located: Located): Promise<void> {
+  const { resource, address } = located;
+  const { managedFields = [] } = (await pass.client.get(resource, address, { metadataOnly: true }))?.metadata ?? {};
+  const metadata = {
+    resourceVersion: located.live?.metadata.resourceVersion,
+    managedFields: inheritFields(managedFields, resource.apiVersion),
+  };
+  const patched = await pass
+    .writer()
+    .mergePatch(resource, address, { metadata }, { metadataOnly: isMetadataOnly(resource) });
+  located.live = pass.objects.observe(resource, patched);
+}
+
+async function send(pass: Pass, located: Located, object: Manifest, dryRun: boolean): Promise<void> {
+  const { declared, resource, address, live } = located;
+  object.metadata.namespace = address.namespace;
+  object.metadata.resourceVersion = live?.metadata.resourceVersion ?? MUST_NOT_EXIST;
+  try {
+    const reply = await pass
+      .writer()
+      .apply(resource, address, toJson(object), { dryRun, metadataOnly: dryRun || isMetadataOnly(resource) });
+    if (dryRun) return;
+    located.live = pass.objects.observe(resource, reply);
+    declared.verifiedFields = located.live.fields;
+    declared.json = undefined;
+  } catch (error) {
+    if (!live || !needsReplacing(resource, error)) throw error;
+    await pass.writer().delete(resource, address, { uid: live.metadata.uid, dryRun });
+    if (dryRun) return;
+    located.live = undefined;
+    await send(pass, located, object, false);
+  }
+}
+
+/** Carries out a need. If the object has changed meanwhile it is inspected again; the need that was met is returned. */
+export async function write(
+  pass: Pass,
+  located: Located,
+  first: Need,
+  options: { dryRun: boolean; holdConversion: boolean },
+): Promise<Need> {
+  let need = first;
+  for (let attempt = 1; need.kind === 'write'; attempt++) {
+    try {
+      // Before a dry run too: it changes only who owns fields, and the dry run must see what the apply will remove.
+      if (located.live?.inheritable) await takeOverFields(pass, located);
+      await send(pass, located, need.object, options.dryRun);
+      const { declared, live } = located;
+      if (declared.certificate && need.caBundle && !options.dryRun) {
+        Object.assign(declared.certificate, {
+          caBundle: need.caBundle,
+          resourceVersion: live?.metadata.resourceVersion,
+        });
+      }
+      return need;
+    } catch (error) {
+      if (!hasCode(error, 409) || attempt === MAX_CONFLICTS) throw error;
+      located.live = await pass.objects.fetch(located.resource, located.address);
+      need = await inspect(pass, located, options.holdConversion);
+    }
+  }
+  return need;
+}
