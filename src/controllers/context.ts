@@ -41,7 +41,7 @@ export interface Context extends Settings {
   extensions: Informer<ClusterExtension>;
   revisions: Informer<ClusterObjectSet>;
   secrets: Informer<Manifest, SystemSecret>;
-  namespaces: Informer<Manifest, { metadata: Pick<ObjectMeta, 'name' | 'resourceVersion'> }>;
+  namespaces: Informer<Manifest, { metadata: ObjectMeta }>;
   objects: LiveObjects;
   contents: Contents;
   extensionReporter: Reporter<ClusterExtension>;

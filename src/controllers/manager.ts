@@ -4,7 +4,7 @@ import type { ClusterCatalog } from '../../api/cluster-catalog.ts';
 import type { ClusterExtension } from '../../api/cluster-extension.ts';
 import type { ClusterObjectSet } from '../../api/cluster-object-set.ts';
 import { Annotation, Label } from '../../api/keys.ts';
-import type { KubeObject, Manifest } from '../../api/object.ts';
+import type { KubeObject, Manifest, ObjectMeta } from '../../api/object.ts';
 import { CATALOGS, EXTENSIONS, REVISIONS } from '../../api/resources.ts';
 import { isWithdrawn } from '../extension/catalogs.ts';
 import { releaseNameOf } from '../extension/helm.ts';
@@ -91,7 +91,7 @@ export class Manager {
         onError,
         onChange: (now, before) => this.#catalogChanged(now, before),
       }),
-      namespaces: new Informer(client, NAMESPACES, {
+      namespaces: new Informer<Manifest, { metadata: ObjectMeta }>(client, NAMESPACES, {
         metadataOnly: true,
         keep: ({ metadata: { name, resourceVersion } }: Manifest) => ({ metadata: { name, resourceVersion } }),
         onError,
