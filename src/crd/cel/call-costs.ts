@@ -48,6 +48,12 @@ const add: Rule = ({ result }, a, b) => {
   return result.startsWith('list') ? { cost: 1, size } : undefined;
 };
 
+const decode: Rule = ({ params }, a) =>
+  params[0] === 'bytes' ? { cost: scan(max(a)), size: { min: Math.floor(sizeOf(a).min / 4), max: max(a) } } : undefined;
+
+const encode: Rule = ({ params }, a) =>
+  params[0] === 'string' ? { cost: scan(max(a)), size: { min: sizeOf(a).min, max: capped(4 * max(a)) } } : undefined;
+
 const replace: Rule = (_, text, old, next) => {
   const [length, shortest] = [max(text), sizeOf(old).min];
   let longest = Math.ceil(length / shortest) * max(next);
@@ -73,6 +79,11 @@ const slice: Rule = (_, list, start, end) => {
   return newList(length, exactly(length));
 };
 
+const range: Rule = (_, count) => {
+  const length = Math.max(intLiteral(count) ?? UNBOUNDED, 0);
+  return newList(length, exactly(length));
+};
+
 const flatten: Rule = (_, list, depth?: Argument) =>
   newList(max(list) * (depth ? Math.max(intLiteral(depth) ?? UNBOUNDED, 0) : 1), sizeOf(list));
 
@@ -94,11 +105,8 @@ const RULES: [names: string, Rule][] = [
   ['matches', ({ method }, text, pattern) => (method ? { cost: match(text, pattern) } : undefined)],
   ['find findAll', (_, text, pattern) => ({ cost: match(text, pattern), size: upTo(max(text)) })],
   ['lowerAscii upperAscii substring trim url', (_, text) => ({ cost: scan(max(text)), size: sizeOf(text) })],
-  ['string', ({ params }, a) => (params[0] === 'bytes' ? { cost: scan(max(a)), size: upTo(max(a)) } : undefined)],
-  [
-    'bytes',
-    ({ params }, a) => (params[0] === 'string' ? { cost: scan(max(a)), size: upTo(capped(4 * max(a))) } : undefined),
-  ],
+  ['string', decode],
+  ['bytes', encode],
   ['strings.quote', (_, a) => ({ cost: scan(max(a)), size: { min: sizeOf(a).min + 2, max: capped(2 * max(a) + 2) } })],
   ['format cidr isIP isCIDR quantity isQuantity semver isSemver', (_, text) => ({ cost: scan(max(text)) })],
   ['ip', ({ method }, text) => (method ? undefined : { cost: scan(max(text)) })],
@@ -117,11 +125,7 @@ const RULES: [names: string, Rule][] = [
   ['sets.equivalent', (_, a, b) => ({ cost: 1 + 2 * max(a) * max(b) })],
   ['slice', slice],
   ['reverse', (_, list) => newList(max(list), sizeOf(list))],
-  [
-    'lists.range',
-    (_, count) =>
-      newList(Math.max(intLiteral(count) ?? UNBOUNDED, 0), exactly(Math.max(intLiteral(count) ?? UNBOUNDED, 0))),
-  ],
+  ['lists.range', range],
   ['flatten', flatten],
   ['distinct sort', ({ params }, list) => comparePairs(list, params[0])],
   ['@sortByKeys', ({ params }, _, keys) => comparePairs(keys, params[1])],

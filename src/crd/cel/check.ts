@@ -17,6 +17,10 @@ export interface Checked {
 
 type Scope = ReadonlyMap<string, Type>;
 
+// Each `.map(x, {x: x})` doubles a type.
+const MAX_TYPE_PARTS = 1000;
+const partsOf = ({ params }: Type): number => params.reduce((sum, param) => sum + partsOf(param), 1);
+
 function undefinedField({ field, at }: Select, names: string[]): CompileError {
   const plain = (name: string): string => name.replace(/__(dash|dot|slash|underscores)__|_/g, '').toLowerCase();
   const similar = names.find((name) => plain(name) === plain(field) || name.startsWith(`${field}__`));
@@ -33,6 +37,9 @@ class Checker {
   check(expr: Expr, scope: Scope): Type {
     // A macro may use its receiver twice.
     const type = this.types.get(expr) ?? this.#infer(expr, scope);
+    if (partsOf(this.inference.resolve(type)) > MAX_TYPE_PARTS) {
+      throw new CompileError(`the type here has more than ${MAX_TYPE_PARTS} parts`, expr.at);
+    }
     this.types.set(expr, type);
     return type;
   }

@@ -62,6 +62,8 @@ function checkArguments(call: Call): void {
   try {
     const pattern = TAKE_PATTERNS.has(call.name) ? textOf(call.args[1]) : undefined;
     if (pattern !== undefined) regex(pattern);
+    // In the function form of `matches`, the API server also takes the text for a pattern.
+    if (call.name === 'matches' && !call.method) regex(textOf(call.args[0]) ?? '');
     if (isConstant(call)) new Interpreter().run(call, new Map());
   } catch (error) {
     if (error instanceof EvaluationError)

@@ -2,6 +2,7 @@
 import { chargeFor } from './call-costs.ts';
 import type { Checked } from './check.ts';
 import type { Call, Collection, Expr, Loop, Select } from './expression.ts';
+import { ACCUMULATOR } from './macros.ts';
 import type { ReadLimit, Shape } from './shape.ts';
 import { capped, either, exactly, UNKNOWN, upTo } from './sizes.ts';
 import type { Size } from './sizes.ts';
@@ -148,8 +149,10 @@ class Estimator {
     const step = this.estimate(loop.step, inner);
     const each = this.estimate(loop.condition, inner).cost + step.cost;
     const count = range.size ?? UNKNOWN;
-    const cost = total([range, initial, this.estimate(loop.result, outer)]) + count.max * each;
+    const result = this.estimate(loop.result, outer);
+    const cost = total([range, initial, result]) + count.max * each;
 
+    if (loop.accumulator !== ACCUMULATOR) return { ...result, cost };
     if (loop.initial.kind === 'literal') return { cost, size: initial.size };
     const builds = loop.initial.kind === 'list' || loop.initial.kind === 'map';
     return builds ? { cost, size: count, contents: step.contents } : { cost };

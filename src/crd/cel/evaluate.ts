@@ -11,8 +11,13 @@ import { shapeOf } from './shape.ts';
 import { EvaluationError, Optional, Unsupported } from './values.ts';
 import type { Value } from './values.ts';
 
+interface Violation {
+  path: string;
+  message: string;
+}
+
 export interface RuleResults {
-  violations: { path: string; message: string }[];
+  violations: Violation[];
   unevaluated: { path: string; rule: string; why: string }[];
 }
 
@@ -23,6 +28,8 @@ interface Place {
   schema: Schema;
   value: unknown;
   path: string;
+  /** It has an `oldSelf`: the value is its own old version, and every list above it is keyed. */
+  hasOld: boolean;
 }
 
 interface Program {
@@ -46,14 +53,16 @@ function programsOf(schema: Schema, isResource: boolean): Program[] {
   return compiled;
 }
 
-function* placesWithRules(schema: Schema | undefined, value: unknown, path: string): Generator<Place> {
+function* placesWithRules(schema: Schema | undefined, value: unknown, path: string, hasOld: boolean): Generator<Place> {
   if (!schema || value === null || value === undefined) return;
-  if (schema['x-kubernetes-validations']?.length) yield { schema, value, path };
+  if (schema['x-kubernetes-validations']?.length) yield { schema, value, path, hasOld };
   if (Array.isArray(value)) {
-    for (const [index, item] of value.entries()) yield* placesWithRules(itemsOf(schema), item, `${path}[${index}]`);
+    const paired = hasOld && schema['x-kubernetes-list-type'] === 'map';
+    for (const [index, item] of value.entries())
+      yield* placesWithRules(itemsOf(schema), item, `${path}[${index}]`, paired);
   } else if (isObject(value)) {
     for (const [key, item] of Object.entries(value)) {
-      yield* placesWithRules(propertyOf(schema, key) ?? valuesOf(schema), item, fieldPath(path, key));
+      yield* placesWithRules(propertyOf(schema, key) ?? valuesOf(schema), item, fieldPath(path, key), hasOld);
     }
   }
 }
@@ -68,39 +77,48 @@ function messageOf({ rule, message }: Program, scope: Map<string, Value>): strin
   return rule.message?.trim() || `failed rule: ${rule.rule.trim()}`;
 }
 
-type Occasion = 'create' | 'default';
+/** Runs one rule. It throws Unsupported where it cannot tell. */
+function violationOf(
+  program: Program,
+  { path, hasOld }: Place,
+  self: Value,
+  interpreter: Interpreter,
+): Violation | undefined {
+  const { rule, test } = program;
+  if (!test.checked) throw new Unsupported(`it does not compile: ${test.error}`);
+  const optionals = hasOld ? [new Optional(self), new Optional()] : [new Optional()];
+  try {
+    const failing = (rule.optionalOldSelf ? optionals : [self])
+      .map((oldSelf) => new Map(Object.entries({ self, oldSelf })))
+      .find((scope) => interpreter.run(test.checked.root, scope) !== true);
+    return (
+      failing && { path: `${path}${rule.fieldPath ?? ''}`.replace(/^\./, ''), message: messageOf(program, failing) }
+    );
+  } catch (error) {
+    if (!(error instanceof EvaluationError)) throw error;
+    return { path, message: `${error.message} evaluating rule: ${(rule.message || rule.rule).trim()}` };
+  }
+}
 
-async function evaluate(schema: Schema, value: unknown, occasion: Occasion): Promise<RuleResults> {
+async function evaluate(schema: Schema, value: unknown, isDefault: boolean): Promise<RuleResults> {
   const results: RuleResults = { violations: [], unevaluated: [] };
   let [steps, pausedAt] = [0, 0];
-  for (const place of placesWithRules(schema, value, '')) {
-    const { path } = place;
+  for (const place of placesWithRules(schema, value, '', isDefault)) {
     let self: Value | undefined;
-    for (const program of programsOf(place.schema, occasion === 'create' && place.schema === schema)) {
+    for (const program of programsOf(place.schema, !isDefault && place.schema === schema)) {
       const { rule, test } = program;
-      if (occasion === 'create' && test.checked?.identifiers.has('oldSelf') && !rule.optionalOldSelf) continue;
+      // The linter reports a rule that does not compile by itself.
+      if (isDefault && !test.checked) continue;
+      if (test.checked?.identifiers.has('oldSelf') && !place.hasOld && !rule.optionalOldSelf) continue;
       const interpreter = new Interpreter();
       try {
-        if (!test.checked) throw new Unsupported(`it does not compile: ${test.error}`);
-        if (steps > MAX_STEPS_PER_OBJECT)
-          throw new Unsupported(`the object takes more than ${MAX_STEPS_PER_OBJECT} steps`);
+        if (steps > MAX_STEPS_PER_OBJECT) throw new Unsupported(`the object takes over ${MAX_STEPS_PER_OBJECT} steps`);
         self ??= fromJson(place.value, place.schema);
-        const optionals = occasion === 'create' ? [new Optional()] : [new Optional(self), new Optional()];
-        const scope = (rule.optionalOldSelf ? optionals : [self])
-          .map((oldSelf) => new Map(Object.entries({ self: self ?? null, oldSelf })))
-          .find((variables) => interpreter.run(test.checked.root, variables) !== true);
-        if (scope) {
-          const field = `${path}${rule.fieldPath ?? ''}`.replace(/^\./, '');
-          results.violations.push({ path: field, message: messageOf(program, scope) });
-        }
+        const violation = violationOf(program, place, self, interpreter);
+        if (violation) results.violations.push(violation);
       } catch (error) {
-        if (error instanceof Unsupported) results.unevaluated.push({ path, rule: rule.rule, why: error.message });
-        else if (error instanceof EvaluationError) {
-          results.violations.push({
-            path,
-            message: `${error.message} evaluating rule: ${(rule.message || rule.rule).trim()}`,
-          });
-        } else throw error;
+        if (!(error instanceof Unsupported)) throw error;
+        results.unevaluated.push({ path: place.path, rule: rule.rule, why: error.message });
       }
       steps += interpreter.steps;
       if (steps - pausedAt > STEPS_BETWEEN_PAUSES) pausedAt = await setImmediate(steps);
@@ -113,8 +131,7 @@ async function evaluate(schema: Schema, value: unknown, occasion: Occasion): Pro
  * Runs a schema's `x-kubernetes-validations` over a pruned and defaulted resource as the API server would on a
  * create, so rules that need `oldSelf` are skipped.
  */
-export const evaluateRules = (schema: Schema, value: unknown): Promise<RuleResults> =>
-  evaluate(schema, value, 'create');
+export const evaluateRules = (schema: Schema, value: unknown): Promise<RuleResults> => evaluate(schema, value, false);
 
 /** The same for a node's default, which must also pass as an update that leaves it unchanged. */
-export const evaluateDefault = (schema: Schema): Promise<RuleResults> => evaluate(schema, schema.default, 'default');
+export const evaluateDefault = (schema: Schema): Promise<RuleResults> => evaluate(schema, schema.default, true);

@@ -1,11 +1,9 @@
 // The library at run time. Arguments have been matched against the signatures in library.ts before they get here.
-import { isIP } from 'node:net';
-import { parseDuration, parseQuantity, parseTimestamp, regex, SECOND } from './scalars.ts';
+import { KUBERNETES_FUNCTIONS } from './kubernetes-functions.ts';
+import { parseDuration, parseTimestamp, regex, SECOND } from './scalars.ts';
 import { compare, equal, fail, includes, lookUp, numeric, Optional, Scalar, Struct } from './values.ts';
 import { typeName, TypeValue, unorderedLists, unsupported, whole } from './values.ts';
-import type { Value } from './values.ts';
-
-type Implementation = (...args: never[]) => Value;
+import type { Implementation, Value } from './values.ts';
 
 const raw = (value: Value): bigint => (value instanceof Scalar ? value.value : (value as bigint));
 const refuse = (value: Value, type: string): never =>
@@ -87,11 +85,6 @@ function findAll(text: string, pattern: string, limit = -1n): string[] {
     if (matcher.end() > end) found.push(matcher.group() ?? '');
   }
   return found;
-}
-
-function addressBits(text: string): number {
-  if (text.includes(':') && /[.%]|ffff/i.test(text)) unsupported(`the address ${text}`);
-  return { 4: 32, 6: 128 }[isIP(text)] ?? 0;
 }
 
 const clock = (unit: bigint, field: (date: Date) => number) => (time: Scalar, zone?: string) => {
@@ -193,15 +186,5 @@ export const FUNCTIONS: Record<string, Implementation> = {
   first: (list: Value[]) => new Optional(list[0]),
   last: (list: Value[]) => new Optional(list.at(-1)),
 
-  isQuantity: (text: string) => !!parseQuantity(text),
-  quantity: (text: string) => parseQuantity(text) ?? refuse(text, 'Quantity'),
-  isGreaterThan: (a: Value, b: Value) => compare(a, b) > 0,
-  isLessThan: (a: Value, b: Value) => compare(a, b) < 0,
-  compareTo: (a: Value, b: Value) => BigInt(compare(a, b)),
-  isIP: (text: string) => addressBits(text) > 0,
-  isCIDR: (text: string) => {
-    const [, address = '', prefix] = /^([^/]*)\/(0|[1-9]\d*)$/.exec(text) ?? [];
-    const bits = addressBits(address);
-    return bits > 0 && Number(prefix) <= bits;
-  },
+  ...KUBERNETES_FUNCTIONS,
 };

@@ -4,11 +4,11 @@ import { overloadsOf, TYPE_NAMES } from './library.ts';
 import { ACCUMULATOR } from './macros.ts';
 import { canonicalField } from './names.ts';
 import { EvaluationError, fail, lookUp, numeric, Optional, Struct, typeName, TypeValue } from './values.ts';
-import { Unsupported, unsupported, valueOf } from './values.ts';
+import { unorderedLists, Unsupported, unsupported, valueOf } from './values.ts';
 import type { Value } from './values.ts';
 
 const MAX_STEPS = 1_000_000;
-const QUADRATIC = /^(sets\.|distinct|replace|join|matches|find)/;
+const QUADRATIC = /^(sets\.|replace|join|matches|find)/;
 
 /** An accumulator may hold an error, which a later `&&` or `||` can still overrule. */
 type Scope = Map<string, Value | EvaluationError>;
@@ -22,9 +22,28 @@ function attempt(work: () => Value): Value | EvaluationError {
   }
 }
 
-function weight(value: Value): number {
+const weights = new WeakMap<object, number>();
+
+/** The steps that it takes to go through a value, or to compare it with another. */
+function weight(value: Value | undefined): number {
   if (typeof value === 'string' || value instanceof Uint8Array) return 1 + value.length / 10;
-  return 1 + (Array.isArray(value) ? value.length : value instanceof Map ? value.size : 0);
+  if (value instanceof Optional) return weight(value.value);
+  if (!Array.isArray(value) && !(value instanceof Map)) return 1;
+  let total = weights.get(value);
+  if (total === undefined) {
+    total = [...value.values()].reduce((sum: number, item) => sum + weight(item), 1);
+    weights.set(value, total);
+  }
+  return total;
+}
+
+function stepsFor(name: string, values: Value[]): number {
+  const [first, second] = values;
+  if (name === 'size' || (name === '@in' && second instanceof Map))
+    return typeof first === 'string' ? weight(first) : 1;
+  const isUnordered = Array.isArray(first) && unorderedLists.has(first) && name.endsWith('=_');
+  if (name === 'distinct') return weight(first) ** 2;
+  return values.map(weight).reduce((a, b) => (isUnordered || QUADRATIC.test(name) ? a * b : a + b), 1);
 }
 
 function member(holder: Value, key: Value): Value | undefined {
@@ -36,6 +55,7 @@ function member(holder: Value, key: Value): Value | undefined {
 
 function access(holder: Value, key: Value, optional: boolean): Value {
   if (holder instanceof Optional) return holder.value === undefined ? holder : access(holder.value, key, true);
+  if (optional && !Array.isArray(holder) && !(holder instanceof Map)) unsupported(`[?] on ${typeName(holder)}`);
   const found = member(holder, key);
   if (optional) return new Optional(found);
   if (found !== undefined) return found;
@@ -118,7 +138,7 @@ export class Interpreter {
       case 'or':
       case 'orValue': {
         const optional = arg(0);
-        if (!(optional instanceof Optional)) return fail('no such overload');
+        if (!(optional instanceof Optional)) return unsupported(`${name}() on ${typeName(optional)}`);
         return optional.value === undefined ? arg(1) : name === 'or' ? optional : optional.value;
       }
     }
@@ -135,9 +155,7 @@ export class Interpreter {
     const matches = (params: string[]): boolean =>
       params.length === values.length && values.every((value, index) => accepts(params[index] ?? '', value));
     if (!overloadsOf(name).some(({ params }) => matches(params))) fail('no such overload');
-    const weights = values.map(weight);
-    const total = weights.reduce((a, b) => a + b, 0);
-    if (name !== 'size') this.#spend(QUADRATIC.test(name) ? (weights[0] ?? 1) * (weights.at(-1) ?? 1) : total);
+    this.#spend(stepsFor(name, values));
     return implementation(...values);
   }
 

@@ -12,7 +12,7 @@ import type { Token } from './tokens.ts';
 
 const MAX_LENGTH = 100_000;
 const MAX_DEPTH = 250;
-const TOO_DEEP = `expression is nested more than ${MAX_DEPTH} levels deep`;
+const TOO_DEEP = `expression reaches the nesting limit of ${MAX_DEPTH} levels`;
 const WIDTH = 8;
 
 const grammar = new Environment({
@@ -31,8 +31,11 @@ function standIns(tokens: Token[]): string[] {
     if (literal) return '0';
     if (text === ')' && previous?.text === ',') throw new CompileError("unexpected ')'", at);
     if ('([{'.includes(text)) insideLiteral.push(text !== '(' && !endsOperand(previous));
+    if (insideLiteral.length >= MAX_DEPTH) throw new CompileError(TOO_DEEP, at);
     if (')]}'.includes(text)) insideLiteral.pop();
     if (text === '?' && insideLiteral.at(-1) && '[{,'.includes(previous?.text ?? '')) return '';
+    if (text === ',' && insideLiteral.at(-1) && /^(\[]|{})$/.test(`${previous?.text}${tokens[index + 1]?.text}`))
+      return '';
     if (text === '.' && previous?.text !== '.' && !endsOperand(previous) && tokens[index + 1]?.isName) return '';
     // In CEL, equality binds as tightly as order.
     return text === '==' || text === '!=' ? '<' : text;
@@ -60,11 +63,19 @@ function convert(root: ASTNode, tokens: Token[]): Expr {
   const named = (standIn: string): Token => token(Number(standIn.slice(1)));
   const first = (node: ASTNode): number => Math.floor(node.start / WIDTH);
 
-  /** The token that leads to a node, which may be in parentheses. */
-  function before(node: ASTNode): Token {
+  /** The index of the token that leads to a node, which may be in parentheses. */
+  function lead(node: ASTNode): number {
     let index = first(node) - 1;
     while (token(index).text === '(' || token(index).text === '.') index--;
-    return token(index);
+    return index;
+  }
+  const before = (node: ASTNode): Token => token(lead(node));
+
+  /** Whether a parenthesis that opens after the token before a conditional is still open at its `?`. */
+  function isWrapped(conditional: ASTNode & { op: '?:' }): boolean {
+    const test = tokens.slice(lead(conditional), lead(conditional.args[1]));
+    const count = (bracket: string): number => test.filter(({ text }) => text === bracket).length;
+    return count('(') > count(')');
   }
 
   function unreserved(standIn: string): Token {
@@ -131,8 +142,13 @@ function convert(root: ASTNode, tokens: Token[]): Expr {
         for (; rest.op === node.op; rest = rest.args[0]) terms.push(rest.args[1]);
         return operator(`_${node.op}_`, [rest, ...terms.reverse()]);
       }
-      case '?:':
-        return operator('_?_:_', node.args, before(node.args[1]).at);
+      case '?:': {
+        const [, middle] = node.args;
+        const mark = before(middle);
+        if (middle.op === '?:' && !isWrapped(middle))
+          throw new CompileError('a ?: between ? and : needs parentheses', mark.at);
+        return operator('_?_:_', node.args, mark.at);
+      }
       case '[]':
       case '[?]':
         return operator(node.op === '[]' ? '_[_]' : '_[?_]', node.args, before(node.args[1]).at);

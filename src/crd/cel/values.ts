@@ -28,11 +28,34 @@ export class TypeValue {
   }
 }
 
+export class NameFormat {
+  readonly name: string;
+  readonly admits: (text: string) => boolean;
+
+  constructor(name: string, admits: (text: string) => boolean) {
+    this.name = name;
+    this.admits = admits;
+  }
+}
+
 /** An object with declared fields, by their escaped names. */
 export class Struct extends Map<Value, Value> {}
 
 export type Value =
-  null | boolean | bigint | number | string | Uint8Array | Scalar | Optional | TypeValue | Value[] | Map<Value, Value>;
+  | null
+  | boolean
+  | bigint
+  | number
+  | string
+  | Uint8Array
+  | Scalar
+  | Optional
+  | TypeValue
+  | NameFormat
+  | Value[]
+  | Map<Value, Value>;
+
+export type Implementation = (...args: never[]) => Value;
 
 /** Lists of type `set` or `map`, whose order does not count. */
 export const unorderedLists = new WeakSet<Value[]>();
@@ -53,17 +76,12 @@ export function unsupported(what: string): never {
 
 export const valueOf = ({ type, value }: Literal): Value => (type === 'uint' ? new Scalar(type, value) : value);
 
+const PRIMITIVES: Record<string, string> = { string: 'string', bigint: 'int', number: 'double', boolean: 'bool' };
+
 export function typeName(value: Value): string {
   if (value === null) return 'null';
-  if (typeof value !== 'object') {
-    return typeof value === 'string'
-      ? 'string'
-      : typeof value === 'bigint'
-        ? 'int'
-        : typeof value === 'number'
-          ? 'double'
-          : 'bool';
-  }
+  if (typeof value !== 'object') return PRIMITIVES[typeof value] ?? 'dyn';
+  if (value instanceof NameFormat) return 'Format';
   if (value instanceof Scalar) return value.type;
   if (value instanceof Map) return value instanceof Struct ? 'object' : 'map';
   if (value instanceof Optional) return 'optional';

@@ -3,7 +3,8 @@ import { evaluateDefault } from '../cel/evaluate.ts';
 import { resourceViolations } from '../data/metadata.ts';
 import { prune } from '../data/prune.ts';
 import { validate } from '../data/validate.ts';
-import { lineageOf, resourceFieldOf } from './nodes.ts';
+import type { Schema } from '../types.ts';
+import { lineageOf, nodesOf, resourceFieldOf, treeOf } from './nodes.ts';
 import type { Fault, Node } from './nodes.ts';
 
 export interface DefaultFindings {
@@ -26,23 +27,29 @@ function metadataFaults(node: Node, field: Node): Fault[] {
   );
 }
 
-function unknownFields({ schema }: Node): Fault[] {
-  // The API server reduces metadata later, and does not hold that against a default.
-  const unknown = prune(schema, schema.default).pruned.filter(
-    (path) => !/(^|\.)metadata[.[]/.test(path) || !holdsResource(schema),
-  );
+function unknownFields(node: Node): Fault[] {
+  // The API server reduces a resource's metadata later, and does not hold that against a default.
+  const holdsResource = nodesOf(node).some(({ schema }) => schema['x-kubernetes-embedded-resource']);
+  const { pruned } = prune(node.schema, node.schema.default);
+  const unknown = pruned.filter((path) => !holdsResource || !/(^|\.)metadata[.[]/.test(path));
   return unknown.length > 0 ? [{ path: '', message: `has fields that the schema lacks: ${unknown.join(', ')}` }] : [];
 }
 
-const holdsResource = (schema: object): boolean =>
-  JSON.stringify(schema).includes('"x-kubernetes-embedded-resource":true');
+/** For a default, x-kubernetes-int-or-string restricts nothing, and neither does a list's type. */
+function lenient(node: Node): Schema {
+  const copy = structuredClone(node.schema);
+  for (const { schema } of nodesOf(treeOf(copy, ''))) {
+    delete schema['x-kubernetes-int-or-string'];
+    delete schema['x-kubernetes-list-type'];
+  }
+  return copy;
+}
 
-async function check(node: Node): Promise<DefaultFindings> {
+async function check(given: Node): Promise<DefaultFindings> {
+  const node = given.parent ? given : treeOf({ ...given.schema, 'x-kubernetes-embedded-resource': true }, given.path);
   const { schema } = node;
   const field = resourceFieldOf(node);
-  const violations = (await validate(schema, schema.default)).filter(
-    ({ keyword }) => keyword !== 'x-kubernetes-list-type',
-  );
+  const violations = await validate(lenient(node), schema.default);
   const faults = [...(field ? metadataFaults(node, field) : unknownFields(node)), ...violations];
   if (violations.length > 0) return { faults, notes: [] };
   const rules = await evaluateDefault(schema);

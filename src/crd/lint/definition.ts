@@ -1,4 +1,6 @@
 // The parts of a CRD around its schemas.
+import { sortedJson } from '../../util/json.ts';
+import { MAX_REQUEST_BYTES } from '../cel/shape.ts';
 import { isDnsLabel, isDnsSubdomain } from '../data/formats.ts';
 import type { Crd, CrdVersion } from '../types.ts';
 import type { Fault } from './nodes.ts';
@@ -12,6 +14,11 @@ const APPROVAL = 'api-approved.kubernetes.io';
 const isLabel = (text: string): boolean => /^[a-z]/.test(text) && isDnsLabel(text);
 
 const CRD_RULES: Rule<Crd>[] = [
+  [
+    'spec',
+    ({ spec }) => Buffer.byteLength(sortedJson(spec)) > MAX_REQUEST_BYTES,
+    'is over the 3 MiB that a request may hold; drop descriptions or versions',
+  ],
   [
     'metadata.name',
     ({ metadata, spec }) => metadata.name !== `${spec.names.plural}.${spec.group}`,

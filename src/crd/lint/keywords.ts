@@ -11,7 +11,8 @@ const PRESERVE = 'x-kubernetes-preserve-unknown-fields';
 const EMBEDDED = 'x-kubernetes-embedded-resource';
 
 const TYPES = ['object', 'array', 'string', 'integer', 'number', 'boolean'];
-const JSON_SCHEMA_ONLY = ['$schema', 'id', 'definitions', 'dependencies', 'patternProperties'] as const;
+const JSON_SCHEMA_ONLY = ['$schema', 'id', 'definitions', 'patternProperties'] as const;
+const COUNTS = ['minLength', 'maxLength', 'minItems', 'maxItems', 'minProperties', 'maxProperties'] as const;
 
 const ALLOWED_BESIDE_STATUS = new Set([
   ...'description type format title pattern required items properties externalDocs example uniqueItems'.split(' '),
@@ -22,20 +23,26 @@ const ALLOWED_BESIDE_STATUS = new Set([
 const KEYWORDS = new Set([
   ...ALLOWED_BESIDE_STATUS,
   ...JSON_SCHEMA_ONLY,
-  ...'$ref additionalItems additionalProperties default enum nullable minProperties maxProperties'.split(' '),
+  ...'$ref dependencies additionalItems additionalProperties default enum nullable minProperties maxProperties'.split(
+    ' ',
+  ),
   ...['allOf', 'anyOf', 'oneOf', 'not', LIST_TYPE, MAP_TYPE, MAP_KEYS, EMBEDDED, 'x-kubernetes-int-or-string'],
 ]);
 
 export const isKeyword = (key: string): boolean => KEYWORDS.has(key);
 
 /** Any of these keeps the API server from reading the schema at all, so no stage runs. */
-export const UNREADABLE: NodeRule[] = [
+const UNREADABLE: NodeRule[] = [
   ['$ref', (s) => s.$ref !== undefined, 'is not supported; `davit crd expand` inlines references'],
   ...JSON_SCHEMA_ONLY.map((key): NodeRule => [key, (s) => isSet(s[key]), 'is not supported in a CRD']),
+  ['dependencies', (s) => s.dependencies !== undefined, 'is not supported in a CRD'],
   ['additionalItems', (s) => s.additionalItems !== undefined, 'is not supported in a CRD'],
   ['items', (s) => Array.isArray(s.items) && s.items.length > 0, 'must be one schema, not a list'],
+  ...COUNTS.map((key): NodeRule => [key, (s) => !Number.isInteger(s[key] ?? 0), 'must be a whole number']),
   [PRESERVE, (s) => s[PRESERVE] === false, 'must be true or left out'],
 ];
+
+export const isUnreadable = (node: Node): boolean => faultsBy(UNREADABLE, node).length > 0;
 
 const oneOf = (key: 'type' | typeof LIST_TYPE | typeof MAP_TYPE, values: string[]): NodeRule => [
   key,
@@ -132,7 +139,7 @@ export const keywordFaults = (node: Node): Fault[] => [...faultsBy(RULES, node),
 /** What the root may not hold once the status subresource splits an object in two. */
 export function statusFaults({ schema, path }: Node): Fault[] {
   const isUsed = ([key, value]: [string, unknown]): boolean =>
-    isSet(value) || ['default', 'not', 'additionalProperties'].includes(key);
+    (value !== false && value !== '') || key === 'default' || key === 'additionalProperties';
   const used = Object.entries(schema)
     .filter(isUsed)
     .map(([key]) => key);
@@ -153,9 +160,13 @@ function unknownIn(value: object, known: Set<string>, path: string): Fault[] {
     });
 }
 
-/** kubectl asks the API server to refuse these; for other clients it drops them. */
+/** kubectl has the API server refuse unknown keywords, but below `items` and `additionalProperties` it drops them. */
+export const isReadStrictly = (node: Node): boolean =>
+  lineageOf(node).every(({ role }) => role !== 'items' && role !== 'values');
+
 export const unknownKeywords = ({ schema, path }: Node): Fault[] => [
   ...unknownIn(schema, KEYWORDS, path),
+  ...unknownIn(schema.externalDocs ?? {}, new Set(['url', 'description']), `${path}.externalDocs`),
   ...(schema['x-kubernetes-validations'] ?? []).flatMap((rule, index) =>
     unknownIn(rule, RULE_FIELDS, `${path}.x-kubernetes-validations[${index}]`),
   ),

@@ -8,8 +8,8 @@ import { budgetErrors } from './budget.ts';
 import type { CostError } from './budget.ts';
 import { checkDefaults } from './defaults.ts';
 import { definitionFaults } from './definition.ts';
-import { keywordFaults, statusFaults, unknownKeywords, UNREADABLE } from './keywords.ts';
-import { faultsBy, lineageOf, nodesOf, treeOf } from './nodes.ts';
+import { isReadStrictly, isUnreadable, keywordFaults, statusFaults, unknownKeywords } from './keywords.ts';
+import { lineageOf, nodesOf, treeOf } from './nodes.ts';
 import type { Fault, Node } from './nodes.ts';
 import { ruleFieldFaults } from './rule-fields.ts';
 import { compileRules } from './rules.ts';
@@ -28,7 +28,7 @@ export interface Findings {
   compileErrors: Fault[];
   /** Faults of the linter, not of the CRD. */
   internalErrors: Fault[];
-  /** What could not be checked. */
+  /** What could not be checked, and what the API server would silently drop. */
   notes: Fault[];
 }
 
@@ -48,28 +48,30 @@ async function lintSchema(root: Node, hasStatus: boolean): Promise<Partial<Findi
     if (faults.length > 0) for (const holder of lineageOf(node)) flawed.add(holder);
     return faults;
   });
-  const findings = (stageFaults: Fault[]): Partial<Findings> => ({
+  const dropped = nodes.filter((node) => !isReadStrictly(node)).flatMap(unknownKeywords);
+  const findings = (stageFaults: Fault[], notes: Fault[] = []): Partial<Findings> => ({
+    notes: [...dropped, ...notes],
     limitErrors: nodes.flatMap(missingLimit),
     structuralErrors: [
       ...(hasStatus ? statusFaults(root) : []),
       ...stageFaults,
       ...misused,
-      ...nodes.flatMap(unknownKeywords),
+      ...nodes.filter(isReadStrictly).flatMap(unknownKeywords),
     ],
   });
 
-  if (nodes.some((node) => faultsBy(UNREADABLE, node).length > 0)) return findings([]);
+  if (nodes.some(isUnreadable)) return findings([]);
   const structure = structureFaults(root, await patternsFor(root.schema));
   if (structure.length > 0) return findings(structure.sort((a, b) => compareText(a.path, b.path)));
   const { faults, notes } = await checkDefaults(nodes);
-  if (faults.length > 0) return { ...findings(faults), notes };
+  if (faults.length > 0) return findings(faults, notes);
 
   const compiled = nodes.filter((node) => !flawed.has(node)).map(compileRules);
   const costErrors = budgetErrors(
     compiled.flatMap(({ priced }) => priced),
     root.path,
   );
-  return { ...findings([]), notes, costErrors, compileErrors: compiled.flatMap(({ faults }) => faults) };
+  return { ...findings([], notes), costErrors, compileErrors: compiled.flatMap(({ faults }) => faults) };
 }
 
 /** Versions that all share one schema are checked once, under the path that the API server then uses. */

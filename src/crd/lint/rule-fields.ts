@@ -11,7 +11,8 @@ function resolves(fieldPath: string, root: Schema): boolean {
   let read = 0;
   for (const [step, plain, quoted = ''] of fieldPath.matchAll(STEP)) {
     const name = plain ?? quoted.replace(/\\(['\\])/g, '$1');
-    schema = schema && (propertyOf(schema, name) ?? valuesOf(schema));
+    const anyValue: Schema | undefined = schema?.additionalProperties === true ? {} : undefined;
+    schema = schema && (schema.properties ? propertyOf(schema, name) : (valuesOf(schema) ?? anyValue));
     read += step.length;
   }
   return !!schema && read === fieldPath.length;

@@ -12,18 +12,16 @@ const PRESERVE = 'x-kubernetes-preserve-unknown-fields';
 const INT_OR_STRING = 'x-kubernetes-int-or-string';
 
 /** These count as set even when they are zero, false or empty. */
-const ALWAYS_SET = /^(default|additionalProperties|not|multipleOf|(min|max)[a-zA-Z]+|x-kubernetes-(list|map)-type)$/;
+const ALWAYS_SET =
+  /^(default|additionalProperties|items|required|not|multipleOf|(min|max)[a-zA-Z]+|x-kubernetes-(list|map)-type)$/;
 
 const keywordsSet = (schema: Schema): string[] =>
   Object.entries(schema).flatMap(([key, value]) =>
     isKeyword(key) && (isSet(value) || ALWAYS_SET.test(key)) ? [key] : [],
   );
 
-const shapingKeywords = (schema: Schema): string[] =>
-  keywordsSet(schema).filter((key) => key !== 'example' && key !== 'externalDocs');
-
 const overspecifiesMetadata = (metadata: Schema): boolean =>
-  shapingKeywords(metadata).some((key) => !['type', 'properties', 'default'].includes(key)) ||
+  keywordsSet(metadata).some((key) => !['type', 'properties', 'default'].includes(key)) ||
   Object.keys(metadata.properties ?? {}).some((name) => name !== 'name' && name !== 'generateName');
 
 const resourceField = (name: string, type: string): NodeRule => [
@@ -40,7 +38,7 @@ const OUTSIDE_JUNCTORS: NodeRule[] = [
   ],
   ['type', (s, { role }) => role === 'root' && s.type && s.type !== 'object', 'must be object at the root'],
   ['type', (s) => s[EMBEDDED] && s.type !== 'object', `must be object when ${EMBEDDED} is true`],
-  ['items', (s) => s.type === 'array' && !s.items, 'is required for an array'],
+  ['items', (s) => s.type === 'array' && !itemsOf(s), 'is required for an array'],
   [
     'additionalProperties',
     (s, node) => isResource(node) && s.additionalProperties !== undefined,
@@ -69,7 +67,7 @@ const IN_JUNCTOR = 'is not allowed inside allOf, anyOf, oneOf or not';
 /** A branch of `anyOf: [{type: integer}, {type: string}]`, the one place where a junctor may name types. */
 function spellsIntOrString({ schema, parent }: Node): boolean {
   if (!parent?.schema.anyOf?.includes(schema)) return false;
-  const branches = parent.schema.anyOf.map((branch) => [branch.type, ...shapingKeywords(branch)]);
+  const branches = parent.schema.anyOf.map((branch) => [branch.type, ...keywordsSet(branch)]);
   const isPlaced = !parent.inJunctor || (!parent.parent?.inJunctor && parent.path.endsWith('.allOf[0]'));
   return (
     isPlaced &&
