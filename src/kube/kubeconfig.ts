@@ -93,8 +93,10 @@ export async function findTarget({ kubeconfig, context }: TargetOptions): Promis
   const chosen = entryOf(configs, 'context', name);
   if (!chosen) throw new Failure(`${source} has no context ${JSON.stringify(name)}`);
   const cluster = entryOf(configs, 'cluster', chosen.cluster);
-  if (typeof cluster?.server !== 'string' || !URL.canParse(cluster.server)) {
+  if (typeof cluster?.server !== 'string' || !/^https?:\/\//i.test(cluster.server) || !URL.canParse(cluster.server)) {
     throw new Failure(`context ${JSON.stringify(name)} in ${source} names no cluster with a valid server URL`);
   }
-  return { cluster: { ...cluster, server: cluster.server }, user: entryOf(configs, 'user', chosen.user) ?? {} };
+  const user = chosen.user ? entryOf(configs, 'user', chosen.user) : {};
+  if (!user) throw new Failure(`${source} has no user ${JSON.stringify(chosen.user)}`);
+  return { cluster: { ...cluster, server: cluster.server }, user };
 }

@@ -41,11 +41,15 @@ interface Session {
   credentials: Credentials;
   dispatcher: Dispatcher;
   readAt: number;
+  /** One of its connections fell silent, so the idle ones may be dead too. */
+  suspect?: boolean;
 }
 
 const CREDENTIALS_MAX_AGE_MS = 60_000;
 const REQUEST_TIMEOUT_MS = 70_000;
 const MAX_ATTEMPTS = 8;
+
+const isTimeout = (error: unknown): boolean => error instanceof Error && error.name.endsWith('TimeoutError');
 
 export class Transport {
   readonly #target: Target;
@@ -89,10 +93,12 @@ export class Transport {
   async #open(afterRefusal: boolean): Promise<Session> {
     const credentials = await this.#source(afterRefusal);
     const old = this.#session;
-    const sameTls =
-      old && (['ca', 'cert', 'key'] as const).every((part) => old.credentials[part] === credentials[part]);
-    const dispatcher = sameTls ? old.dispatcher : await this.#dispatcher(credentials);
-    if (!sameTls) old?.dispatcher.close().catch(() => undefined);
+    const reusable =
+      old &&
+      !old.suspect &&
+      (['ca', 'cert', 'key'] as const).every((part) => old.credentials[part] === credentials[part]);
+    const dispatcher = reusable ? old.dispatcher : await this.#dispatcher(credentials);
+    if (!reusable) old?.dispatcher.close().catch(() => undefined);
     return (this.#session = { credentials, dispatcher, readAt: Date.now() });
   }
 
@@ -109,7 +115,7 @@ export class Transport {
   }
 
   async #exchange(request: Request): Promise<Reply> {
-    const fresh = this.#session && Date.now() - this.#session.readAt < CREDENTIALS_MAX_AGE_MS;
+    const fresh = this.#session && !this.#session.suspect && Date.now() - this.#session.readAt < CREDENTIALS_MAX_AGE_MS;
     const session = (fresh && this.#session) || (await this.#renew(false));
     if (request.method !== 'GET' && this.#options.mayWrite?.(request.path) === false) {
       throw new Failure('this replica is not the leader, so it does not write');
@@ -119,6 +125,7 @@ export class Transport {
       this.#options.onResponse?.(request.method, reply.code);
       return reply;
     } catch (error) {
+      if (isTimeout(error) && this.#session?.dispatcher === session.dispatcher) this.#session.suspect = true;
       if (request.signal?.aborted || error instanceof Failure) throw error;
       this.#options.onResponse?.(request.method, undefined);
       const code = codeOf(error);
@@ -140,7 +147,14 @@ export class Transport {
     return new Promise<Reply>((resolve, reject) => {
       const chunks: Buffer[] = [];
       let [code, retryAfter] = [0, NaN];
-      let abort = (): void => undefined;
+      let started: Dispatcher.DispatchController | undefined;
+      // Rejects at once, even while the connection is still being made.
+      const abort = (): void => {
+        reject(signal?.reason as Error);
+        started?.abort(signal?.reason as Error);
+      };
+      signal?.throwIfAborted();
+      signal?.addEventListener('abort', abort);
       dispatcher.dispatch(
         {
           origin: this.#url.origin,
@@ -148,14 +162,13 @@ export class Transport {
           method,
           headers,
           body,
-          headersTimeout: REQUEST_TIMEOUT_MS,
+          headersTimeout: Math.min(idleMs ?? Infinity, REQUEST_TIMEOUT_MS),
           bodyTimeout: idleMs ?? REQUEST_TIMEOUT_MS,
         },
         {
           onRequestStart(controller) {
-            abort = () => controller.abort(new Error('cancelled'));
+            started = controller;
             if (signal?.aborted) abort();
-            else signal?.addEventListener('abort', abort);
           },
           onResponseStart(_, statusCode, responseHeaders) {
             [code, retryAfter] = [statusCode, Number(responseHeaders['retry-after'])];
