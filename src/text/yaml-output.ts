@@ -1,4 +1,6 @@
-import { defineScalarTag, dump, DUMP_SCHEMA, NOT_RESOLVED } from 'js-yaml';
+import { DEFAULT_SCALAR_STYLE_RULES, defineScalarTag, dump, DUMP_SCHEMA, NOT_RESOLVED, SCALAR_STYLE } from 'js-yaml';
+import type { ScalarStyleRule } from 'js-yaml';
+import { printable } from '../util/terminal.ts';
 import { plainScalar } from './scalars.ts';
 
 const INT = 'tag:yaml.org,2002:int';
@@ -20,6 +22,12 @@ const schema = DUMP_SCHEMA.withTags(
   }),
 );
 
+/** Printing escapes what could steer a terminal, and only inside double quotes does an escape keep its meaning. */
+const quoteUnprintable: ScalarStyleRule = (layout) => {
+  if (printable(layout.node.value) !== layout.node.value) layout.style = SCALAR_STYLE.DOUBLE_QUOTED;
+};
+const scalarStyleRules = [quoteUnprintable, ...Object.values(DEFAULT_SCALAR_STYLE_RULES)];
+
 /** One YAML document, ending in a newline, that kubectl reads back as the same value. */
 export const toYaml = (value: unknown): string =>
-  dump(value, { schema, noRefs: true, skipInvalid: true, lineWidth: -1, seqNoIndent: true });
+  dump(value, { schema, scalarStyleRules, noRefs: true, skipInvalid: true, lineWidth: -1, seqNoIndent: true });

@@ -58,10 +58,20 @@ function indentContinuation(text: string, position: number): string | undefined 
   return text.slice(0, start) + lines.map((line) => indent + line).join('\n') + text.slice(start + value.length);
 }
 
-function explain({ reason, mark }: YAMLException): TextError {
+/** Slips of copying and pasting, which the parser's own words would not point to. */
+const SLIPS: [sign: RegExp, advice: string][] = [
+  [/^```/m, 'remove the Markdown fence'],
+  [/^ *\u00a0|^[- ]*[^\s:]+:\u00a0/m, 'replace the no-break space by a plain one'],
+  [/^[ \t]*\/\//m, 'a comment starts with #, not //'],
+];
+
+function explain({ reason, mark }: YAMLException, text: string): TextError {
   if (reason.includes('maxDepth')) return new TextError(TOO_DEEP, mark?.line);
+  const lineEnd = text.indexOf('\n', mark?.position);
+  const nearby = text.slice(0, lineEnd < 0 ? undefined : lineEnd).slice(-500);
+  const advice = SLIPS.find(([sign]) => sign.test(nearby))?.[1];
   const cause = reason === 'deficient indentation' ? 'a quote or bracket opened before here is not closed' : reason;
-  return new TextError(`not valid YAML: ${cause}`, mark?.line);
+  return new TextError(`not valid YAML: ${cause}${advice ? ` (${advice})` : ''}`, mark?.line);
 }
 
 export function parseYaml(document: string, reading: Reading): unknown[] {
@@ -70,12 +80,12 @@ export function parseYaml(document: string, reading: Reading): unknown[] {
     checkSize(text);
     const events = tryEvents(text);
     if (Array.isArray(events)) return new ValueBuilder(text, events, reading).documents();
-    if (events.reason !== 'deficient indentation' || !events.mark) throw explain(events);
+    if (events.reason !== 'deficient indentation' || !events.mark) throw explain(events, text);
     if (repairs > MAX_REPAIRS || repairs * text.length > REPAIR_BUDGET) {
       throw new TextError('too many continuation lines are indented less than their key', events.mark.line);
     }
     const repaired = indentContinuation(text, events.mark.position);
-    if (repaired === undefined) throw explain(events);
+    if (repaired === undefined) throw explain(events, text);
     text = repaired;
   }
 }

@@ -5,6 +5,7 @@ import { readDocuments } from '../../../src/text/files.ts';
 import { toJson } from '../../../src/text/json-output.ts';
 import { toYaml } from '../../../src/text/yaml-output.ts';
 import { Failure } from '../../../src/util/errors.ts';
+import { printable } from '../../../src/util/terminal.ts';
 import { scratch } from '../../support/cli.ts';
 
 const parse = (input, mode?) => parseDocuments(input, 'f.yaml', mode);
@@ -80,6 +81,9 @@ test.each([
   ['a fault in a later JSON object', '{"a":1}\n{"b":2}\n{\n"c" 3}', 'f.yaml: line 4: not valid JSON'],
   ['cut-off JSON', '{"a": [1, 2', 'not valid JSON'],
   ['an open quote', 'a: "x\nb: 1\n', 'line 2: not valid YAML: a quote or bracket'],
+  ['a no-break space', 'a:\u00a0b\nc: d', 'no-break space'],
+  ['a Markdown fence', '```yaml\na: b\n```', 'Markdown fence'],
+  ['a // comment', '// a\n{"b": 1}', 'starts with #'],
   ['infinity', '\na: -.inf', 'line 2: -.inf is no number'],
   ['infinity in JSON', '{"a": 1e999}', 'out of range'],
   ['a null key', '~: 1', 'a key is null'],
@@ -100,12 +104,12 @@ test('a JSON error does not quote the input', () => {
 });
 
 test('whatever is written reads back the same', () => {
-  const tricky = fc.string({ unit: fc.constantFrom(...'01789_.+-exXob:yn~<# \n\'"é\u0085') });
+  const tricky = fc.string({ unit: fc.constantFrom(...'01789_.+-exXob:yn~<# \n\'"é\u0085\u202e') });
   const value = fc.oneof(fc.jsonValue(), tricky, fc.dictionary(tricky, tricky));
   fc.assert(
     fc.property(value, (item) => {
       const json = JSON.stringify({ item });
-      expect(parse(toYaml(JSON.parse(json)))).toEqual([JSON.parse(json)]);
+      expect(parse(printable(toYaml(JSON.parse(json))))).toEqual([JSON.parse(json)]);
       expect(parse(`# YAML\n${json}`)).toEqual(parse(json));
     }),
     seeded,
