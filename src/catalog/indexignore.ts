@@ -1,6 +1,7 @@
 import { Failure } from '../util/errors.ts';
 import type { TreeFile } from '../util/file-tree.ts';
 import { LIMITS } from './limits.ts';
+import { pacer } from './pace.ts';
 
 const NAME = '.indexignore';
 
@@ -22,6 +23,9 @@ async function rulesOf(file: TreeFile): Promise<Rule[]> {
   return lines
     .filter((line) => line.trim() && !line.startsWith('#'))
     .map((line) => {
+      if (line.split('**/').length - 1 > LIMITS.ignoreGlobstars) {
+        throw new Failure(`${file.path}: a pattern has "**/" more than the limit of ${LIMITS.ignoreGlobstars} times`);
+      }
       const excludes = !line.startsWith('!');
       const pattern = ignore({ ignorecase: false, allowRelativePaths: true }).add(excludes ? line : line.slice(1));
       return { dir: file.path.slice(0, -NAME.length), excludes, matches: (path) => pattern.ignores(path) };
@@ -39,5 +43,11 @@ export async function contentFiles(files: readonly TreeFile[]): Promise<TreeFile
   }
   const isExcluded = ({ path }: TreeFile): boolean =>
     rules.findLast(({ dir, matches }) => path.startsWith(dir) && matches(path.slice(dir.length)))?.excludes ?? false;
-  return files.filter((file) => !isIgnoreFile(file) && !isExcluded(file));
+  const pace = pacer();
+  const content: TreeFile[] = [];
+  for (const file of files) {
+    if (!isIgnoreFile(file) && !isExcluded(file)) content.push(file);
+    await pace();
+  }
+  return content;
 }

@@ -9,5 +9,7 @@ export const LIMITS = {
   /** Of a blob's `schema`, `package` or `name`, which the index keeps in memory. */
   nameBytes: 512,
   blobs: 200_000,
-  ignoreFileBytes: 64 << 10,
+  ignoreFileBytes: 16 << 10,
+  /** In one pattern. Matching time is a power of their number. */
+  ignoreGlobstars: 2,
 };

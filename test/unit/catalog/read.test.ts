@@ -58,6 +58,9 @@ describe('files', () => {
     ['{}'.repeat(200_001), 'limit of 200000 documents'],
   ])('refusal %#', (content, want) => expect(read({ f: content })).rejects.toThrow(want));
 
+  test('an .indexignore pattern that would take ages is refused', () =>
+    expect(read({ '.indexignore': `${'**/a/'.repeat(10)}b` })).rejects.toThrow('limit of 2 times'));
+
   test('.indexignore files apply at every depth, and the last match decides', async () => {
     const paths = ['README.md', 'a.json', 'p/b.json', 'p/c.JSON', 'p/d.yaml', 'p/objects/e.json', 'q/d.yaml'];
     const found = await read({
