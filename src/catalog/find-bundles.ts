@@ -19,7 +19,10 @@ async function* bundlesUnder(dir: string, visited: Set<string>): AsyncGenerator<
   const real = await realpath(dir);
   if (visited.has(real)) return;
   visited.add(real);
-  if (await isBundle(dir)) return yield [real, dir];
+  if (await isBundle(dir)) {
+    yield [real, dir];
+    return;
+  }
   for (const name of (await namesIn(dir)).sort()) {
     if (!name.startsWith('.') && name !== 'node_modules') yield* bundlesUnder(join(dir, name), visited);
   }

@@ -1,6 +1,7 @@
+import { isUtf8 } from 'node:buffer';
 import type { CatalogBundle, CatalogPackage, Channel, ChannelEntry, Deprecation, Property } from '../resolve/types.ts';
 import { isRelease, splitRelease, type Released } from '../resolve/version.ts';
-import type { BlobKey } from './blob.ts';
+import { parseBlob, type BlobKey } from './blob.ts';
 import { field, IllTyped, listField, requiredText, textField } from './fields.ts';
 
 const LARGE_PROPERTIES = new Set(['olm.csv.metadata', 'olm.bundle.object']);
@@ -67,8 +68,12 @@ export class PackageBuilder {
     this.#name = name;
   }
 
-  add({ schema, name }: BlobKey, document: unknown): void {
+  /** Returns the parsed blob. */
+  add({ schema, name }: BlobKey, bytes: Buffer): unknown {
+    const document = parseBlob(bytes);
     const what = name ? `${schema} ${JSON.stringify(name)}` : schema;
+    // OLM v1 serves such JSON, so a stray byte in a description must not cost the catalog or the bundle.
+    if (!isUtf8(bytes)) this.#note(`${what} is not UTF-8, so some characters are lost: save its file as UTF-8`);
     const entries = <T>(read: (item: unknown) => T): T[] =>
       listField(document, 'entries').flatMap(
         (item, index) => this.#tolerate(`entry ${index + 1} of ${what}`, () => [read(item)]) ?? [],
@@ -78,6 +83,7 @@ export class PackageBuilder {
       if (schema === 'olm.channel') this.#channels.set(name, { name, entries: entries(entryOf) });
       if (schema === 'olm.deprecations') this.#deprecations.set(name, entries(deprecationOf));
     });
+    return document;
   }
 
   build(): CatalogPackage {
@@ -90,12 +96,16 @@ export class PackageBuilder {
     };
   }
 
+  #note(problem: string): void {
+    if (this.#problems.length < MAX_PROBLEMS) this.#problems.push(problem);
+  }
+
   #tolerate<T>(what: string, read: () => T): T | undefined {
     try {
       return read();
     } catch (error) {
       if (!(error instanceof IllTyped)) throw error;
-      if (this.#problems.length < MAX_PROBLEMS) this.#problems.push(`${what} is ignored: ${error.message}`);
+      this.#note(`${what} is ignored: ${error.message}`);
       return undefined;
     }
   }

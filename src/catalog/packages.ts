@@ -1,6 +1,6 @@
 import type { CatalogPackage } from '../resolve/types.ts';
 import type { FileTree } from '../util/file-tree.ts';
-import { ownerOf, parseBlob, type BlobKey } from './blob.ts';
+import { ownerOf, type BlobKey } from './blob.ts';
 import { PackageBuilder } from './package-builder.ts';
 import { readBlobs } from './read.ts';
 
@@ -20,8 +20,7 @@ export async function readPackages(
       if (!name || (wanted && !wanted.includes(name))) continue;
       const builder = builders.get(name) ?? new PackageBuilder(name);
       builders.set(name, builder);
-      const document = parseBlob(blob.bytes);
-      builder.add(blob, document);
+      const document = builder.add(blob, blob.bytes);
       onBlob?.(blob, document);
     }
   }

@@ -30,7 +30,8 @@ async function* fileBlobs(file: TreeFile, window: Window): AsyncGenerator<Blob[]
   let notJson: NotJson | undefined;
   if (startsObject(window.bytes, skipBetweenDocuments(window.bytes, 0))) {
     try {
-      return yield* jsonBlobs(window);
+      yield* jsonBlobs(window);
+      return;
     } catch (error) {
       if (!(error instanceof NotJson)) throw error;
       notJson = error;

@@ -51,7 +51,7 @@ export class Snapshot {
   async package(name: string): Promise<CatalogPackage> {
     const entries = this.index.entries.filter((entry) => entry.package === name && ownerOf(entry) === name);
     const builder = new PackageBuilder(name);
-    for await (const [entry, bytes] of readEach(this.#file, entries)) builder.add(entry, parseBlob(bytes));
+    for await (const [entry, bytes] of readEach(this.#file, entries)) builder.add(entry, bytes);
     return builder.build();
   }
 
@@ -83,7 +83,7 @@ export class Snapshot {
     for await (const [entry, bytes] of readEach(this.#file, bundles)) {
       if (found.has(entry.package) || !bytes.includes(kind)) continue;
       const builder = new PackageBuilder(entry.package);
-      builder.add(entry, parseBlob(bytes));
+      builder.add(entry, bytes);
       if (builder.build().bundles.some(({ properties }) => providesApi(properties, api))) found.add(entry.package);
     }
     return [...found];
@@ -93,20 +93,23 @@ export class Snapshot {
     const file = await this.#openScratch();
     const pace = pacer();
     const entries: Entry[] = [];
-    let pending: Buffer[] = [];
-    let [offset, written] = [0, 0];
+    // One buffer for all lines: a new one each would pile up outside the heap until the next collection.
+    const buffer = Buffer.allocUnsafe(WRITE_BYTES);
+    let [offset, pending] = [0, 0];
     try {
       for await (const [entry, bytes] of readEach(this.#file, this.index.entries)) {
-        const line = Buffer.from(`${sortedJson(parseBlob(bytes))}\n`);
-        entries.push({ ...entry, offset, length: line.length });
-        pending.push(line);
-        offset += line.length;
+        const line = `${sortedJson(parseBlob(bytes))}\n`;
+        const length = Buffer.byteLength(line);
+        entries.push({ ...entry, offset, length });
+        offset += length;
+        if (pending + length <= buffer.length) pending += buffer.write(line, pending);
+        else {
+          await append(file, [buffer.subarray(0, pending), Buffer.from(line)]);
+          pending = 0;
+        }
         await pace();
-        if (offset - written < WRITE_BYTES) continue;
-        await append(file, pending);
-        [pending, written] = [[], offset];
       }
-      await append(file, pending);
+      await append(file, [buffer.subarray(0, pending)]);
       return { file, entries };
     } catch (error) {
       await file.close();

@@ -1,7 +1,7 @@
 import { InvalidArgumentError, type Command } from 'commander';
 import { parseRange } from '../resolve/range.ts';
-import { deprecations, resolve } from '../resolve/resolve.ts';
-import type { CatalogView, Origin } from '../resolve/types.ts';
+import { deprecations, explain, resolve } from '../resolve/resolve.ts';
+import type { CatalogView, Origin, ResolveRequest } from '../resolve/types.ts';
 import { parseVersion, versionWithRelease } from '../resolve/version.ts';
 import { Failure } from '../util/errors.ts';
 import { inform, print, printJson } from '../util/terminal.ts';
@@ -17,6 +17,8 @@ interface Options {
   output: 'text' | 'json';
 }
 
+const LOSERS_SHOWN = 5;
+
 function parseInstalled(text: string): Origin {
   const at = text.lastIndexOf('@');
   const [name, version] = [text.slice(0, at), text.slice(at + 1)];
@@ -27,6 +29,20 @@ function parseInstalled(text: string): Origin {
 function checkRange(text: string): string {
   if (parseRange(text)) return text;
   throw new InvalidArgumentError('Give a version range, such as 1.2.3, 1.x or ">=1.2, <2".');
+}
+
+function whyNone(request: ResolveRequest, views: CatalogView[]): string[] {
+  const packages = views.flatMap((view) => view.package ?? []);
+  if (packages.length === 0) return ['no catalog has this package; `davit search` lists those there are'];
+  const losers = explain(request, views);
+  if (losers.length === 0) return ['the package has no olm.bundle document'];
+
+  const lines = losers.slice(0, LOSERS_SHOWN).map(({ bundle, reason }) => `${bundle.name}: ${reason}`);
+  if (losers.length > LOSERS_SHOWN) lines.push(`and ${losers.length - LOSERS_SHOWN} more`);
+  const channels = new Set(packages.flatMap((pkg) => pkg.channels.map(({ name }) => name)));
+  if (request.channels?.some((name) => !channels.has(name)))
+    lines.push(`its channels are ${JSON.stringify([...channels])}`);
+  return lines;
 }
 
 async function run({ catalog, package: packageName, version, channel: channels, installed, output }: Options) {
@@ -40,6 +56,7 @@ async function run({ catalog, package: packageName, version, channel: channels, 
     installedVersion: installed?.version,
   };
   const resolution = resolve(request, views);
+  if (resolution.kind === 'none') throw new Failure([resolution.message, ...whyNone(request, views)].join('\n  '));
   if (resolution.kind !== 'resolved') throw new Failure(resolution.message);
 
   const { bundle } = resolution;

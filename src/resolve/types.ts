@@ -37,7 +37,7 @@ export interface CatalogPackage {
   channels: Channel[];
   bundles: CatalogBundle[];
   deprecations: Deprecation[];
-  /** What was left out because it is ill-typed, in words for the user. */
+  /** What could not be read as written, in words for the user. */
   problems?: string[];
 }
 

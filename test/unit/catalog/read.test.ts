@@ -113,6 +113,12 @@ describe('packages', () => {
     expect([bundle.version, bundle.release]).toEqual([version, release]);
   });
 
+  test('JSON in a legacy code page is read, and noted', async () => {
+    const file = Buffer.from(linesOf({ ...bundleBlob('p', '1.0.0'), note: 'café' }), 'latin1');
+    const pkg = (await readPackages(treeOf({ file }))).get('p');
+    expect(pkg).toMatchObject({ bundles: [{ version: '1.0.0' }], problems: [expect.stringContaining('not UTF-8')] });
+  });
+
   test('what is ill-typed is left out and noted', async () => {
     const pkg = await packageOf(
       bundleBlob('p', '1.0.0'),

@@ -2,13 +2,14 @@ import { readdirSync, readFileSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { expect, test } from 'vitest';
 import { PackageCache } from '../../../src/catalog/package-cache.ts';
-import { bundleBlob, catalogOf, linesOf, openStore, scratchDir, treeOf } from './support.ts';
+import { scratch } from '../../support/cli.ts';
+import { bundleBlob, catalogOf, linesOf, openStore, treeOf } from './support.ts';
 
 const versions = async (store, name = 'c') => (await store.package(name, 'p'))?.bundles.map(({ version }) => version);
 const one = () => catalogOf(bundleBlob('p', '1.0.0'));
 
 test('a failed load keeps the old content and leaves nothing behind', async () => {
-  const dir = scratchDir();
+  const dir = scratch();
   const store = openStore(dir);
   await store.load('c', 'd1', one());
   const broken = treeOf({ a: linesOf(bundleBlob('p', '2.0.0')), b: '{"name":' });
@@ -37,7 +38,7 @@ test.each([
   ['damaged in a blob', 'd1', (bytes) => bytes.fill(0, 20, 21), false],
   ['damaged in the index', 'd1', (bytes) => bytes.fill('0', bytes.length - 45, bytes.length - 40), false],
 ])('restoring a file that is %s', async (_title, digest, damage, want) => {
-  const dir = scratchDir();
+  const dir = scratch();
   await openStore(dir).load('c', 'd1', one());
   const file = join(dir, readdirSync(dir)[0]);
   writeFileSync(file, damage(readFileSync(file)));
@@ -52,7 +53,7 @@ test('changes apply in call order', async () => {
 });
 
 test('a sweep spares kept catalogs, loads in progress and foreign files', async () => {
-  const dir = scratchDir();
+  const dir = scratch();
   const earlier = openStore(dir);
   for (const name of ['kept', '../old']) await earlier.load(name, 'd', one());
   for (const name of ['0a.partial', 'notes.txt']) writeFileSync(join(dir, name), '');

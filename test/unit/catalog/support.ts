@@ -1,9 +1,7 @@
-import { mkdtempSync, rmSync } from 'node:fs';
-import { tmpdir } from 'node:os';
-import { join } from 'node:path';
 import { onTestFinished } from 'vitest';
 import { CatalogStore } from '../../../src/catalog/store.ts';
 import type { FileTree } from '../../../src/util/file-tree.ts';
+import { scratch } from '../../support/cli.ts';
 
 /** Streams through one reused buffer, as a file of an image may. */
 export function treeOf(files: Record<string, string | Buffer>, chunkBytes = 50_000): FileTree {
@@ -30,13 +28,7 @@ export const bundleBlob = (packageName: string, version: string, ...properties: 
   properties: [{ type: 'olm.package', value: { packageName, version } }, ...properties],
 });
 
-export function scratchDir() {
-  const dir = mkdtempSync(join(tmpdir(), 'davit-catalog-'));
-  onTestFinished(() => rmSync(dir, { recursive: true, force: true }));
-  return dir;
-}
-
-export function openStore(dir = scratchDir()) {
+export function openStore(dir = scratch()) {
   const store = new CatalogStore(dir);
   onTestFinished(() => store.close());
   return store;
