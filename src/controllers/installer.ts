@@ -18,9 +18,11 @@ import {
 } from '../extension/history.ts';
 import { keepsLiveCrds, withLiveCrds } from '../extension/live-crds.ts';
 import {
+  certProviderFor,
   certProviderIn,
   crdSafety,
   droppedFrom,
+  isRendered,
   lackingPermissions,
   prerequisitesOf,
   renderRevision,
@@ -66,23 +68,10 @@ export class Installer {
     this.#surroundings = surroundings;
   }
 
-  /** Certificates stay with the provider that issued them. */
-  async #certProviderOf({ installed }: History): Promise<CertProvider> {
-    const recorded = annotationOf(installed, Annotation.certProvider) as CertProvider | undefined;
-    if (recorded || !installed || annotationOf(installed, Annotation.inputDigest))
-      return recorded ?? this.#context.certProvider;
-    return certProviderIn(await this.#context.contents.reader().manifests(installed)) ?? this.#context.certProvider;
-  }
-
-  /** Whether the newest revision was rendered from just these inputs. A provider counts only if it was used. */
-  isCurrent({ extension, history: { newest, installed } }: Job, { target }: Aim): boolean {
-    const used = annotationOf(newest, Annotation.certProvider);
-    const wanted = annotationOf(installed, Annotation.certProvider) ?? this.#context.certProvider;
+  isCurrent({ extension, history }: Job, { target }: Aim): boolean {
+    const { certProvider, contents } = this.#context;
     return (
-      !!newest &&
-      annotationOf(newest, Annotation.inputDigest) === inputDigestOf(extension, target) &&
-      (used ?? wanted) === wanted &&
-      this.#context.contents.hasSecrets(newest)
+      !!history.newest && isRendered(extension, history, target, certProvider) && contents.hasSecrets(history.newest)
     );
   }
 
@@ -112,7 +101,9 @@ export class Installer {
     // Checked from memory, so that waiting does not read the bundle again and again.
     const known = this.waiting.get(name);
     if (known?.image === image) await this.#requireMet(name, known);
-    const certProvider = await this.#certProviderOf(history);
+    const certProvider = await certProviderFor(history, this.#context.certProvider, (revision) =>
+      this.#context.contents.reader().manifests(revision),
+    );
 
     await this.#slots.run(image, async (pulled) => {
       const opened = await this.#context.puller.open(image, signal);

@@ -8,7 +8,7 @@ const VERSION_MAX_AGE_MS = 30_000;
 export function surroundingsOf({ client, store, catalogs, revisions }: Context): Surroundings {
   let known: { version: string; at: number } | undefined;
   return {
-    client,
+    findApi: (apiVersion, kind) => client.discovery.find(apiVersion, kind),
     async serverVersion() {
       if (!known || Date.now() - known.at > VERSION_MAX_AGE_MS)
         known = { version: await client.discovery.serverVersion(), at: Date.now() };

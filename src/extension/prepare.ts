@@ -1,11 +1,13 @@
 // From a chosen bundle to the objects of a revision, and the checks that stand before it. Nothing here writes.
 import type { ClusterExtension } from '../../api/cluster-extension.ts';
+import type { ClusterObjectSet } from '../../api/cluster-object-set.ts';
 import { Annotation } from '../../api/keys.ts';
 import { groupKindOf, identityOf, isCrd, type KubeObject, type Manifest } from '../../api/object.ts';
 import type { Bundle } from '../bundle/read.ts';
 import { renderBundle, type CertProvider } from '../bundle/render.ts';
 import type { Finding } from '../crd/diff/finding.ts';
 import type { Client } from '../kube/client.ts';
+import type { Resource } from '../kube/resources.ts';
 import {
   describeUnmet,
   providedApis,
@@ -15,8 +17,8 @@ import {
 } from '../resolve/dependencies.ts';
 import type { Property } from '../resolve/types.ts';
 import { valueAt } from '../util/json.ts';
-import type { Target } from './history.ts';
-import { crdPolicyOf, storedForm, type Account } from './revision.ts';
+import { annotationOf, type History, type Target } from './history.ts';
+import { crdPolicyOf, inputDigestOf, storedForm, type Account } from './revision.ts';
 
 export interface Prerequisites {
   properties: Property[];
@@ -24,7 +26,7 @@ export interface Prerequisites {
 }
 
 export interface Surroundings {
-  client: Client;
+  findApi(apiVersion: string, kind: string): Promise<Resource | undefined>;
   serverVersion(): Promise<string>;
   installedBundles(): Promise<InstalledBundle[]>;
   providersOf: (group: string, version: string, kind: string) => Promise<string[]>;
@@ -55,8 +57,7 @@ export async function unmetPrerequisites(
   if (properties.length > 0) {
     const unmet = await unmetDependencies(properties, {
       installed: await around.installedBundles(),
-      serves: async (group, version, kind) =>
-        !!(await around.client.discovery.find(group ? `${group}/${version}` : version, kind)),
+      serves: async (group, version, kind) => !!(await around.findApi(group ? `${group}/${version}` : version, kind)),
       shipped: providedApis(properties),
     });
     if (unmet.length > 0)
@@ -92,6 +93,31 @@ export function certProviderIn(objects: KubeObject[]): CertProvider | undefined 
       valueAt(object, ['spec', 'conversion', 'strategy']) === 'Webhook',
   );
   return marks.find(([, key]) => clients.some(({ metadata }) => metadata.annotations?.[key] !== undefined))?.[0];
+}
+
+/** Certificates stay with the provider that issued them. */
+export async function certProviderFor(
+  { installed }: History,
+  configured: CertProvider,
+  manifestsOf: (revision: ClusterObjectSet) => Promise<KubeObject[]>,
+): Promise<CertProvider> {
+  const recorded = annotationOf(installed, Annotation.certProvider) as CertProvider | undefined;
+  if (recorded || !installed || annotationOf(installed, Annotation.inputDigest)) return recorded ?? configured;
+  return certProviderIn(await manifestsOf(installed)) ?? configured;
+}
+
+/** Whether the newest revision was rendered from just these inputs. A provider counts only if it was used. */
+export function isRendered(
+  extension: ClusterExtension,
+  { newest, installed }: History,
+  target: Target,
+  configured: CertProvider,
+): boolean {
+  const used = annotationOf(newest, Annotation.certProvider);
+  const wanted = annotationOf(installed, Annotation.certProvider) ?? configured;
+  return (
+    annotationOf(newest, Annotation.inputDigest) === inputDigestOf(extension, target) && (used ?? wanted) === wanted
+  );
 }
 
 export function droppedFrom(earlier: KubeObject[], objects: KubeObject[]): KubeObject[] {

@@ -52,7 +52,7 @@ async function eachResource(
 }
 
 /** The name of one of its resources, if it has or may have any. */
-export async function someResource({ client }: Clients, crd: Crd): Promise<string | undefined> {
+export async function someResource({ client }: Pick<Clients, 'client'>, crd: Crd): Promise<string | undefined> {
   if (!isEstablished(crd)) return undefined;
   const resource = resourceOf(crd);
   if (!resource) return 'unknown, as no version is served';
