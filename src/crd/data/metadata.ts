@@ -1,6 +1,6 @@
 // The `apiVersion`, `kind` and `metadata` of a resource, which the API server checks whatever the schema says.
 import { isObject, type JsonObject } from '../../util/json.ts';
-import { isDnsLabel, isDnsSubdomain } from './formats.ts';
+import { fitsFormat, isDnsLabel, isDnsSubdomain } from './formats.ts';
 import { fieldPath, kindOf, type Kind, type Violation } from './values.ts';
 
 export const RESOURCE_FIELDS: ReadonlySet<string> = new Set(['apiVersion', 'kind', 'metadata']);
@@ -26,6 +26,9 @@ const META_FIELDS = new Map<string, Kind>([
 const isEmpty = (value: unknown): boolean =>
   value === null || value === '' || (typeof value === 'object' && Object.keys(value).length === 0);
 
+const withNullsAsText = (entries: JsonObject): JsonObject =>
+  Object.fromEntries(Object.entries(entries).map(([key, value]) => [key, value ?? '']));
+
 /** Metadata as it is stored: without unknown fields, which are reported, and without empty ones. */
 export function reduceMetadata(metadata: unknown, onUnknown: (key: string) => void): unknown {
   if (!isObject(metadata)) return metadata ?? {};
@@ -34,7 +37,7 @@ export function reduceMetadata(metadata: unknown, onUnknown: (key: string) => vo
     const wellTyped = value === null || kindOf(value) === META_FIELDS.get(key);
     return META_FIELDS.has(key) && !(wellTyped && isEmpty(value));
   });
-  return Object.fromEntries(kept);
+  return Object.fromEntries(kept.map(([key, value]) => [key, isObject(value) ? withNullsAsText(value) : value]));
 }
 
 const isLabelValue = (text: string): boolean => /^([a-z\d]([\w.-]{0,61}[a-z\d])?)?$/i.test(text);
@@ -66,6 +69,9 @@ function* textMapFaults(field: 'labels' | 'annotations', entries: JsonObject, pa
 function* metadataFaults(metadata: JsonObject, path: string): Generator<Fault> {
   for (const [key, kind] of META_FIELDS) {
     if (kindOf(metadata[key]) !== kind && metadata[key] != null) yield [`${path}.${key}`, `must be of type ${kind}`];
+  }
+  for (const key of ['creationTimestamp', 'deletionTimestamp']) {
+    if (!fitsFormat('datetime', metadata[key])) yield [`${path}.${key}`, 'must be in the format date-time'];
   }
   const { name, namespace, labels, annotations, finalizers, ownerReferences } = metadata;
   if (typeof name === 'string' && /^\.\.?$|[/%]/.test(name)) yield [`${path}.name`, 'must be usable in a URL path'];

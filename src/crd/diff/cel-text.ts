@@ -3,7 +3,8 @@ import type { ValidationRule } from '../types.ts';
 import { shortened } from './finding.ts';
 
 const RAW_STRING = /[rR](?:"""[^]*?"""|'''[^]*?'''|"[^"]*"|'[^']*')/;
-const STRING = /("""|'''|"|')(?:\\[^]|[^\\])*?\1/;
+// An unclosed string runs to the end, so that no text is scanned twice.
+const STRING = /("""|'''|"|')(?:\\[^]?|[^\\])*?(?:\1|$)/;
 const TOKEN = new RegExp([RAW_STRING, STRING, /\/\/.*|\w+|\S/].map(({ source }) => source).join('|'), 'g');
 
 /** The same for two rules that differ only in spacing, comments, the kind of quotes, or their messages. */

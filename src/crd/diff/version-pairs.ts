@@ -39,10 +39,7 @@ function hazards(crd: Crd, { from, to, upwards }: Route, context: Context): Sche
 
 const identity = ({ path, check, message }: SchemaChange): string => [path, check, message].join('\0');
 
-function newHazards(old: Crd, next: Crd, route: Route, context: Context): SchemaChange[] {
-  const before = routesOf(old, storedVersions(old)).find(
-    ({ from, to }) => from.name === route.from.name && to.name === route.to.name,
-  );
+function newHazards(old: Crd, next: Crd, before: Route | undefined, route: Route, context: Context): SchemaChange[] {
   // Under a webhook the old differences were harmless; once it is gone, they count.
   const comparable = before && (!hasWebhook(old) || hasWebhook(next));
   const known = new Set(comparable ? hazards(old, before, context).map(identity) : []);
@@ -63,6 +60,8 @@ function describe({ from, to }: Route, change: SchemaChange): string {
 export async function versionPairFindings(old: Crd, next: Crd, context: Context): Promise<Finding[]> {
   const crd = next.metadata.name;
   const findings: Finding[][] = [];
+  const labelOf = ({ from, to }: Route): string => `${from.name} ${to.name}`;
+  const oldRoutes = new Map(routesOf(old, storedVersions(old)).map((route) => [labelOf(route), route]));
   const entrusted = new Set<string>();
   const isUnchanged = (version: CrdVersion): boolean => sameJson(version, versionNamed(old, version.name));
 
@@ -70,7 +69,7 @@ export async function versionPairFindings(old: Crd, next: Crd, context: Context)
     const [version, toVersion] = [route.from.name, route.to.name];
     if (hasWebhook(old) === hasWebhook(next) && isUnchanged(route.from) && isUnchanged(route.to)) continue;
     await yieldToEvents();
-    const changes = newHazards(old, next, route, context);
+    const changes = newHazards(old, next, oldRoutes.get(labelOf(route)), route, context);
     if (!hasWebhook(next)) {
       findings.push(
         changes.map((change) => ({ ...change, message: describe(route, change), crd, version, toVersion })),
