@@ -48,7 +48,7 @@ function readEntries(value: unknown, depth: number, readerOf: (key: string, item
   let changed: Map<string, unknown> | undefined;
   for (const key of Object.keys(value)) {
     const item = readAt(key, readerOf(key, value[key]), value[key], depth);
-    if (!Object.is(item, value[key])) (changed ??= new Map(Object.entries(value))).set(key, item);
+    if (item === undefined || !Object.is(item, value[key])) (changed ??= new Map(Object.entries(value))).set(key, item);
   }
   return changed ? Object.fromEntries([...changed].filter(([, item]) => item !== undefined)) : value;
 }
@@ -57,7 +57,7 @@ const absent: Reader = () => undefined;
 
 function record(fields: Record<string, Reader>, ...required: string[]): Reader {
   const readers = new Map(Object.entries(fields));
-  const readerOf = (key: string, item: unknown): Reader => (item === null ? absent : (readers.get(key) ?? anything));
+  const readerOf = (key: string, item: unknown): Reader => (item == null ? absent : (readers.get(key) ?? anything));
   return (value, depth) => {
     const read = readEntries(value, depth, readerOf);
     const missing = required.find((key) => read[key] === undefined);

@@ -4,7 +4,8 @@ import type { Crd, CrdVersion, Schema } from '../../src/crd/types.ts';
 import { withClient } from '../../src/kube/connect.ts';
 import { CRDS, namespaced } from '../../src/kube/resources.ts';
 import { checkCrdUpgrades, type Enforcement } from '../../src/preflight/crd-safety.ts';
-import { scratch } from '../support/cli.ts';
+import { testCrd, writeBundle } from '../support/bundles.ts';
+import { writeFiles } from '../support/cli.ts';
 import { useCluster } from '../support/cluster.ts';
 import { integer, object, PRESERVE, rules, string, version, widget, widgets } from '../support/widgets.ts';
 
@@ -96,7 +97,7 @@ test.concurrent('a warning blocks under Strict once an object is harmed by it', 
   expect(await blocking(next(open({ old: A })), 'Strict')).toContain('default/w000: spec.old.x would be pruned');
 });
 
-test.concurrent('a changed default harms only objects that may never have stored the old one', async () => {
+test.concurrent('a changed default harms only objects that may never have stored the old one', async ({ expect }) => {
   const defaulting = (value: string) => object({ a: string({ default: value }) });
   const stored = await install(defaulting('x'), [{}]);
   expect(await blocking(stored(defaulting('y')), 'LiveData')).toBeUndefined();
@@ -123,7 +124,7 @@ test.concurrent('a change that cannot be judged blocks LiveData only if an objec
   );
 });
 
-test.concurrent('objects that cannot be listed block whatever could prune them', async () => {
+test.concurrent('objects that cannot be listed block whatever could prune them', async ({ expect }) => {
   const next = await install(AB, [{}]);
   await cluster.kubectl('create', 'serviceaccount', 'blind');
   await cluster.kubectl('create', 'clusterrole', 'blind', '--verb=get', '--resource=customresourcedefinitions');
@@ -160,7 +161,7 @@ describe.concurrent('what the server would refuse blocks under every enforcement
 
 test.concurrent('crd diff reads the cluster', async () => {
   const next = await install(AB, [{ a: 'x' }]);
-  const dir = scratch({ 'unused.json': next(A), 'used.json': next(object({ b: string() })) });
+  const dir = writeFiles(cluster.scratch(), { 'unused.json': next(A), 'used.json': next(object({ b: string() })) });
   const diff = (old: string, file: string) =>
     cluster.davit('crd', 'diff', old, join(dir, file), '--enforcement', 'LiveData');
   expect(await diff('kube://', 'unused.json')).toMatchObject({
@@ -174,5 +175,18 @@ test.concurrent('crd diff reads the cluster', async () => {
   expect(await diff('kube://other.example.com', 'used.json')).toMatchObject({
     code: 1,
     stderr: expect.stringContaining('no CRD named'),
+  });
+});
+
+test.concurrent('crd diff reads bundle images', async () => {
+  const dir = cluster.scratch();
+  writeBundle(dir, { package: 'parts', version: '1.0.0', crds: [testCrd('Part', { specSchema: AB })] });
+  writeBundle(dir, { package: 'parts', version: '2.0.0', crds: [testCrd('Part', { specSchema: A })] });
+  const to = `${cluster.registry.address}/parts:latest`;
+  const pushed = await cluster.davit('catalog', 'push', '--bundles', dir, '--to', to, '-o', 'json');
+  const images = JSON.parse(pushed.stdout).bundles.map(({ image }: { image: string }) => image);
+  expect(await cluster.davit('crd', 'diff', ...images)).toMatchObject({
+    code: 1,
+    stdout: expect.stringContaining('^.spec.b'),
   });
 });

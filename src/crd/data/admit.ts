@@ -1,6 +1,8 @@
 // What the API server would make of a custom resource that is sent to it to be created.
+import { Failure } from '../../util/errors.ts';
 import { isObject, valueAt, type JsonObject } from '../../util/json.ts';
-import type { Crd, CrdVersion } from '../types.ts';
+import { mapChildren } from '../inline.ts';
+import type { Crd, CrdVersion, Schema } from '../types.ts';
 import { effectiveSchema, hasWebhook } from '../versions.ts';
 import { applyDefaults, type Defaulted } from './default.ts';
 import { nameViolations, resourceViolations } from './metadata.ts';
@@ -34,8 +36,22 @@ function scaleViolations({ subresources }: CrdVersion, object: unknown): Violati
   });
 }
 
+function refuseReferences(schema: Schema, crd: Crd): Schema {
+  if (schema.$ref === undefined) return mapChildren(schema, (child) => refuseReferences(child, crd));
+  throw new Failure(`CRD "${crd.metadata.name}" refers to ${schema.$ref}; inline it first with \`davit crd expand\``);
+}
+
+const schemas = new WeakMap<CrdVersion, Schema>();
+
+/** Made once for each version, as compiled patterns and rules are kept with it. */
+function schemaFor(crd: Crd, version: CrdVersion): Schema {
+  const schema = schemas.get(version) ?? refuseReferences(effectiveSchema(crd, version), crd);
+  schemas.set(version, schema);
+  return schema;
+}
+
 export async function admit(crd: Crd, version: CrdVersion, resource: JsonObject): Promise<Admission> {
-  const schema = effectiveSchema(crd, version);
+  const schema = schemaFor(crd, version);
   const kept = prune(schema, resource, true);
   const filled = applyDefaults(schema, kept.value);
   const object = filled.value as JsonObject;
@@ -59,8 +75,8 @@ export async function admit(crd: Crd, version: CrdVersion, resource: JsonObject)
 
   // The storage version prunes and defaults the object again. What a conversion webhook would do is unknown.
   const storage = hasWebhook(crd) ? version : (crd.spec.versions.find((other) => other.storage) ?? version);
-  const stored = prune(effectiveSchema(crd, storage), object, true);
-  const read = applyDefaults(effectiveSchema(crd, storage), stored.value);
+  const stored = prune(schemaFor(crd, storage), object, true);
+  const read = applyDefaults(schemaFor(crd, storage), stored.value);
   const answer = prune(schema, read.value, true);
 
   return {

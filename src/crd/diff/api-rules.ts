@@ -51,7 +51,11 @@ const NAMES: Record<string, (names: CrdNames) => string[] | undefined> = {
   categories: ({ categories }) => categories,
 };
 
-const SPEC_KEYS = new Set(['group', 'names', 'scope', 'versions', 'conversion', 'preserveUnknownFields']);
+const SPEC_KEYS = new Set([
+  ...['group', 'names', 'scope', 'versions', 'conversion', 'preserveUnknownFields'],
+  // Left over from v1beta1, and without effect in v1.
+  ...['version', 'validation', 'subresources', 'additionalPrinterColumns'],
+]);
 
 export function crdChanges(old: Crd, next: Crd, oldIsLive: boolean): Change[] {
   const changes = unknownChanges(old.spec, next.spec, SPEC_KEYS, oldIsLive);

@@ -4,6 +4,7 @@ import { applyDefaults } from '../data/default.ts';
 import { prune } from '../data/prune.ts';
 import { validate } from '../data/validate.ts';
 import { fieldPath, sameJson } from '../data/values.ts';
+import { mapChildren } from '../inline.ts';
 import { itemsOf, propertyOf, valuesOf, type Schema } from '../types.ts';
 import { onUnchangedValue, quotedRule } from './cel-text.ts';
 
@@ -15,20 +16,12 @@ type Harms = Map<string, string>;
 
 /** The schema with rules that judge a stored value and name themselves, since a `messageExpression` could quote it. */
 function withStoredValueRules(schema: Schema, onRule: () => void): Schema {
-  const convert = (child: Schema): Schema => withStoredValueRules(child, onRule);
-  const [items, values] = [itemsOf(schema), valuesOf(schema)];
-  const properties = Object.entries(schema.properties ?? {}).map(([name, child]) => [name, convert(child)] as const);
   const rules = schema['x-kubernetes-validations']?.map((rule) => {
     onRule();
     return { rule: onUnchangedValue(rule), message: quotedRule(rule) };
   });
-  return {
-    ...schema,
-    ...(items && { items: convert(items) }),
-    ...(values && { additionalProperties: convert(values) }),
-    ...(schema.properties && { properties: Object.fromEntries(properties) }),
-    ...(rules && { 'x-kubernetes-validations': rules }),
-  };
+  const node = mapChildren(schema, (child) => withStoredValueRules(child, onRule));
+  return rules ? { ...node, 'x-kubernetes-validations': rules } : node;
 }
 
 function examiner(schema: Schema): (object: unknown) => Promise<Harms> {

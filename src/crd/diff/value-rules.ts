@@ -15,8 +15,9 @@ const transition = (before: string | number | undefined, after: string | number 
       : `${before} becomes ${after}`;
 
 function missingFrom(values: unknown[], others: unknown[]): unknown[] {
-  const present = new Set(others.map(sortedJson));
-  return values.filter((value) => !present.has(sortedJson(value)));
+  const keyOf = (value: unknown): string => sortedJson(typeof value === 'bigint' ? Number(value) : value);
+  const present = new Set(others.map(keyOf));
+  return values.filter((value) => !present.has(keyOf(value)));
 }
 
 const enumRule: Rule = ({ before: { enum: old = [] }, after: { enum: next = [] } }) => {

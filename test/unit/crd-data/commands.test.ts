@@ -114,6 +114,12 @@ describe('crd validate', () => {
     ]);
   });
 
+  test('refuses a schema whose references are not inlined', async () => {
+    const dir = scratch({ crd: widgets({ $ref: 'spec.yaml' }), object: widget('w', {}) });
+    const result = await davit('crd', 'validate', '--crd', join(dir, 'crd'), join(dir, 'object'));
+    expect(result).toMatchObject({ code: 1, stderr: expect.stringContaining('davit crd expand') });
+  });
+
   test('fails if nothing was checked', async () => {
     const result = await validate([widget('w', {}, 'example.org/v1')]);
     expect(result).toMatchObject({ code: 1, stderr: expect.stringContaining('holds Widget (example.org/v1)') });

@@ -17,8 +17,8 @@ test('a clean v1 CRD passes through', () => {
 });
 
 test('null is absent, and the input is left alone', () => {
-  const written = { type: 'object', required: null, properties: { a: null } } as unknown as Schema;
-  expect(toV1(widgets(written))).toEqual(widgets(object({ a: {} })));
+  const written = { type: 'object', required: null, enum: undefined, properties: { a: null } } as unknown as Schema;
+  expect(toV1(widgets(written))).toStrictEqual(widgets(object({ a: {} })));
   expect(written.required).toBeNull();
 });
 

@@ -239,6 +239,11 @@ describe('the same meaning gives no finding', () => {
       { type: 'object' },
       object({}, { required: [], enum: [], nullable: false, pattern: '', allOf: [], ...rules() }),
     ],
+    [
+      'a large integer read from a file and from the server',
+      integer({ default: 2 ** 63, enum: [2 ** 63] }),
+      integer({ default: 2n ** 63n - 1n, enum: [2n ** 63n - 1n] }),
+    ],
     ['minLength 0', string(), string({ minLength: 0 })],
     ['minItems 0', list(string()), list(string(), { minItems: 0 })],
     ['minProperties 0', ab(), ab({ minProperties: 0 })],
