@@ -2,7 +2,7 @@
 import { mkdtempSync, readFileSync, rmSync, writeFileSync } from 'node:fs';
 import { tmpdir } from 'node:os';
 import { join } from 'node:path';
-import { afterAll, beforeAll, beforeEach, expect } from 'vitest';
+import { afterAll, beforeAll, beforeEach, expect, vi } from 'vitest';
 import { API_VERSION } from '../../api/keys.ts';
 import type { Workload } from '../../src/sandbox/node/local-pod.ts';
 import { type Pod, imagesOf } from '../../src/sandbox/node/pod.ts';
@@ -42,6 +42,9 @@ export const catalog = (name: string, ref: string, spec: object = {}) => ({
   metadata: { name },
   spec: { source: { type: 'Image', image: { ref } }, ...spec },
 });
+
+/** Retries an assertion until it holds. Unlike `expect.poll`, it also works in `beforeAll`. */
+const eventually = (assertion: () => Promise<void>) => vi.waitFor(assertion, { timeout: 60_000, interval: 50 });
 
 async function outputOf(running: ReturnType<typeof run>) {
   const { code, stdout, stderr } = await running;
@@ -138,7 +141,10 @@ export class Cluster {
       const isCurrent = condition && (generation ?? object.metadata.generation) === object.metadata.generation;
       return isCurrent ? condition : { onlyFound: object?.status };
     };
-    await expect.poll(current, { message: `${type} of ${kind} ${name}` }).toMatchObject(match);
+    await eventually(async () => {
+      const found = await current();
+      expect(found, `${type} of ${kind} ${name} is ${JSON.stringify(found)}`).toMatchObject(match);
+    });
     return object;
   }
 
@@ -157,9 +163,9 @@ export class Cluster {
     const manifest = await fetch(`http://${this.registry.address}/v2/${name}/manifests/latest`, { method: 'HEAD' });
     const ref = `${this.registry.address}/${name}@${manifest.headers.get('docker-content-digest')}`;
     await this.apply(catalog(name, ref, spec));
-    await expect
-      .poll(async () => (await this.get('ClusterCatalog', name)).status)
-      .toMatchObject({ resolvedSource: { image: { ref } } });
+    await eventually(async () =>
+      expect((await this.get('ClusterCatalog', name)).status).toMatchObject({ resolvedSource: { image: { ref } } }),
+    );
     await this.waitFor('ClusterCatalog', name, 'Serving');
     return ref;
   }
