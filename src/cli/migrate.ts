@@ -1,4 +1,5 @@
 import type { Command } from 'commander';
+import { Annotation } from '../../api/keys.ts';
 import type { InputFile } from '../migrate/inventory.ts';
 import { migrate } from '../migrate/migrate.ts';
 import { flattenLists } from '../text/documents.ts';
@@ -15,13 +16,18 @@ interface Options {
   output: 'yaml' | 'json';
 }
 
+const HANDOVER =
+  'Where OLM v0 runs an operator now, delete its Subscription and ClusterServiceVersion first, and hand its CRDs over:\n' +
+  `  kubectl annotate crd NAME... ${Annotation.keptFor}=PACKAGE`;
+
 async function run({ filename, namespace, output }: Options): Promise<void> {
   const files: InputFile[] = [];
   for (const path of new Set(filename))
     files.push({ name: sourceName(path), documents: flattenLists(await readDocuments(path, 'exact')) });
-  const { objects, findings } = await migrate(files, namespace);
+  const { objects, findings, replacesSubscriptions } = await migrate(files, namespace);
   if (objects.length > 0) printManifests(objects, output);
   for (const { level, object, message } of findings) inform(`${level}: ${object}: ${message}`);
+  if (replacesSubscriptions) inform(HANDOVER);
   if (findings.some(({ level }) => level === 'error')) process.exitCode = 1;
   else if (objects.length === 0)
     throw new Failure('the input has no Subscription, CatalogSource or v1alpha1 ClusterExtension to convert');

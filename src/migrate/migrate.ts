@@ -15,10 +15,11 @@ export interface Migration {
   objects: Manifest[];
   /** In the order of the input. */
   findings: Finding[];
+  replacesSubscriptions: boolean;
 }
 
-/** A catalog's name must fit a label value, and an extension's must do so with a revision number after it. */
-const MAX_NAME = { catalog: 63, extension: 52 };
+/** Selectors find a catalog by a label, whose value its name must fit. */
+const MAX_NAME = { catalog: 63, extension: 253 };
 
 /** Namespaced objects become cluster-scoped ones, so a name that several share gets the namespace too. */
 function clusterWideNames(sources: Source[], maxLength: number): Map<Source, string> {
@@ -66,9 +67,7 @@ function tenancyOf(subscription: Source, groups: Source[]): Tenancy | undefined 
   if (others.length > 0)
     throw new Failure(`its namespace has ${others.length + 1} OperatorGroups; keep the one that applies`);
   try {
-    const tenancy = readOperatorGroup(group);
-    group.reportUnread();
-    return tenancy;
+    return readOperatorGroup(group);
   } catch (error) {
     throw error instanceof Failure ? error.prefixed(`${group.title}: `) : error;
   }
@@ -112,5 +111,6 @@ export async function migrate(files: InputFile[], defaultNamespace?: string): Pr
   return {
     objects: [...catalogs.values(), ...extensions.values()],
     findings: inventory.all.flatMap(({ findings }) => findings),
+    replacesSubscriptions: subscriptions.some((source) => extensions.has(source)),
   };
 }

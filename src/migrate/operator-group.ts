@@ -39,5 +39,10 @@ export function readOperatorGroup(group: Source): Tenancy {
   if (((isObject(strategy) ? strategy.name : strategy) ?? 'Default') !== 'Default')
     group.warn('spec.upgradeStrategy is left out: a newer bundle always supersedes a failed upgrade');
   if (group.flag('spec.staticProvidedAPIs')) group.warn('spec.staticProvidedAPIs is left out, having no equivalent');
-  return { watchNamespace: targets[0] || undefined, serviceAccount: group.text('spec.serviceAccountName') };
+  const serviceAccount = group.text('spec.serviceAccountName');
+  // One of them may be a misspelt or misplaced target.
+  const hasUnknownFields = group.reportUnread().some((path) => !/^metadata\.(labels|annotations)/.test(path));
+  if (hasUnknownFields && targets.length === 0)
+    group.warn('it names no target in spec.targetNamespaces, so its operators will watch ALL namespaces');
+  return { watchNamespace: targets[0] || undefined, serviceAccount };
 }

@@ -106,8 +106,8 @@ export class Source {
     return { labels: carried('labels'), annotations: carried('annotations') };
   }
 
-  /** Warns of every field that has not been read. */
-  reportUnread(): void {
+  /** Warns of every field that has not been read, and returns their paths. */
+  reportUnread(): string[] {
     const unread = (value: unknown, path: string): string[] => {
       if (value === null || this.#read.has(path)) return [];
       const partlyRead = path === '' || [...this.#read].some((read) => read.startsWith(`${path}.`));
@@ -120,6 +120,7 @@ export class Source {
     };
     const paths = unread(this.#object, '').sort();
     if (paths.length > 0) this.warn(`left out, having no equivalent: ${paths.join(', ')}`);
+    return paths;
   }
 
   #objectAt(steps: string[]): JsonObject {

@@ -43,9 +43,13 @@ function versionsOf(source: Source, context: Context): { version?: string; upgra
   // Ranges ignore build metadata.
   const floor = current?.replace(/\+.*/, '');
   if (manual) {
-    if (!current)
-      source.warn('it names no version, so the newest is installed at once; only upgrades wait for approval');
-    return { version: floor && `>=${floor}`, upgrade: { approval: 'Manual', approvedVersion: current } };
+    // Approval holds back upgrades only, so nothing but the range keeps the first install where it is.
+    source.warn(
+      floor
+        ? `spec.source.catalog.version holds the first install at ${floor}; remove it afterwards to be offered upgrades`
+        : 'it names no version, so the newest is installed at once; only upgrades wait for approval',
+    );
+    return { version: floor, upgrade: { approval: 'Manual', approvedVersion: current } };
   }
   if (floor === undefined) return {};
   source.warn(

@@ -1,4 +1,5 @@
 // Asks the API server what a service account can do, in as few reviews as give exact answers.
+import { setImmediate } from 'node:timers/promises';
 import { ignoring } from '../kube/api-error.ts';
 import type { Client } from '../kube/client.ts';
 import { userNameOf, type Account } from '../rbac/accounts.ts';
@@ -8,6 +9,7 @@ import { limiter } from '../util/concurrency.ts';
 
 const API_VERSION = 'authorization.k8s.io/v1';
 const WIDTH = 8;
+const BATCH = 500;
 // A rules review needs a namespace. None can have this name, so only cluster-wide rules come back.
 const NO_NAMESPACE = '-';
 
@@ -95,6 +97,13 @@ export async function failing(
   permissions: readonly Permission[],
   test: (permission: Permission) => Promise<boolean>,
 ): Promise<Permission[]> {
-  const passed = await Promise.all(permissions.map(test));
-  return permissions.filter((_, index) => !passed[index]);
+  const failed: Permission[] = [];
+  // A role can spell out tens of thousands.
+  for (let start = 0; start < permissions.length; start += BATCH) {
+    const batch = permissions.slice(start, start + BATCH);
+    const passed = await Promise.all(batch.map(test));
+    failed.push(...batch.filter((_, index) => !passed[index]));
+    await setImmediate();
+  }
+  return failed;
 }

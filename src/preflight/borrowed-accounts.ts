@@ -1,7 +1,7 @@
 // Kubernetes lets whoever creates a Deployment or a token Secret act as any account of the namespace.
 // That would take a bundle past the escalation check, so it is judged here by the same standard.
 import { Label } from '../../api/keys.ts';
-import { identityOf, keyOf, type Manifest } from '../../api/object.ts';
+import { identityOf, keyOf, type KubeObject, type Manifest } from '../../api/object.ts';
 import type { Client } from '../kube/client.ts';
 import { SECRETS, SERVICE_ACCOUNTS } from '../kube/resources.ts';
 import { accountUses, describeUse, sameAccount, TOKEN_TYPE, type Account, type AccountUse } from '../rbac/accounts.ts';
@@ -13,6 +13,8 @@ import { compareText } from '../util/json.ts';
 import { failing, type Access } from './access.ts';
 import { rbacResource, readRoles } from './live-roles.ts';
 
+const isManaged = ({ metadata }: KubeObject): boolean => metadata.labels?.[Label.ownerName] !== undefined;
+
 const binds = (binding: Manifest, account: Account): boolean =>
   subjectsOf(binding).some((subject) => subject.kind === 'ServiceAccount' && sameAccount(subject, account));
 
@@ -23,8 +25,7 @@ async function foreignBindings(
   { objects, dropped }: Rollout,
 ): Promise<Manifest[]> {
   const listed = new Set([...objects, ...dropped].map(identityOf));
-  const isOwn = (binding: Manifest): boolean =>
-    listed.has(identityOf(binding)) && binding.metadata.labels?.[Label.ownerName] !== undefined;
+  const isOwn = (binding: Manifest): boolean => listed.has(identityOf(binding)) && isManaged(binding);
   const found: Manifest[] = [];
   for (const kind of ['ClusterRoleBinding', 'RoleBinding'])
     for await (const { items } of client.pages(rbacResource(kind)))
@@ -70,16 +71,16 @@ export async function findBorrowedAccounts(
     .filter((use) => sameAccount(use, installer))
     .map((use) => `${describeUse(use)}, the installer itself; install with an account that the bundle does not use`);
 
-  // An account that the bundle ships is judged once, before it exists: a binding may be waiting for its name.
-  // Later it is either the extension's own, which administrators may grant more, or a collision.
+  // An account that the bundle ships is judged until it is the extension's, as a binding may be waiting for its name.
+  // From then on, administrators may grant it more.
   const shipped = uses.filter(({ how }) => how === 'ships');
   const borrowed = [
-    ...shipped.filter((use) => !existing.some(({ metadata }) => sameAccount(metadata, use))),
+    ...shipped.filter((use) => !existing.some((it) => isManaged(it) && sameAccount(it.metadata, use))),
     ...uses.filter((use) => !shipped.some((own) => sameAccount(own, use)) && !sameAccount(use, installer)),
   ];
   if (borrowed.length > 0) {
     const bindings = await foreignBindings(client, borrowed, rollout);
-    const roles = new RoleIndex([...(await readRoles(client, bindings.map(roleOf))), ...rollout.objects]);
+    const roles = new RoleIndex(await readRoles(client, bindings.map(roleOf)));
     for (const use of borrowed) problems.push(...(await excessOf(use, bindings, roles, access)));
   }
   return [...new Set(problems)].sort(compareText);

@@ -45,10 +45,11 @@ async function survey(client: Client, { objects, dropped }: Rollout): Promise<Su
 }
 
 async function missingPermissions(access: Access, { requests, grants }: Requirements): Promise<Permission[]> {
-  const unmet = await mapBounded(grants, 8, async ({ bypass, holds }): Promise<Grant[]> => {
+  const unmet = await mapBounded(grants, 8, async (grant): Promise<Grant[]> => {
+    const { bypass, holds } = grant;
     if (await access.may(bypass)) return [];
     const lacking = holds && (await failing(holds, (permission) => access.holds(permission)));
-    return lacking?.length === 0 ? [] : [{ bypass, holds: lacking }];
+    return lacking?.length === 0 ? [] : [{ ...grant, holds: lacking }];
   });
   const refused = await failing(requests, (permission) => access.may(permission));
   return new PermissionSet([...refused, ...permissionsToMeet(unmet.flat())]).essential();

@@ -4,7 +4,7 @@ import type { KubeObject, Manifest } from '../../api/object.ts';
 import { Failure } from '../util/errors.ts';
 import { accountUses, describeUse, sameAccount, type Account } from './accounts.ts';
 import { PermissionSet, permissionsOf, RBAC_GROUP, type Permission } from './permission.ts';
-import { locateByCrd, permissionsToMeet, requiredPermissions, type Location } from './required.ts';
+import { AUTH_DELEGATOR, locateByCrd, permissionsToMeet, requiredPermissions, type Location } from './required.ts';
 import { RBAC_VERSION } from './roles.ts';
 import { toRules } from './rules.ts';
 
@@ -43,17 +43,6 @@ const EVERYONE = new PermissionSet(
     },
   ]),
 );
-
-/** The one default role that bundles often bind and whose rules are the same on every cluster. */
-const AUTH_DELEGATOR: Manifest = {
-  apiVersion: RBAC_VERSION,
-  kind: 'ClusterRole',
-  metadata: { name: 'system:auth-delegator' },
-  rules: [
-    { verbs: ['create'], apiGroups: ['authentication.k8s.io'], resources: ['tokenreviews'] },
-    { verbs: ['create'], apiGroups: ['authorization.k8s.io'], resources: ['subjectaccessreviews'] },
-  ],
-};
 
 /** With no cluster to ask. Every kind that a bundle may hold has a regular plural. */
 const locateOffline = ({ kind, metadata }: KubeObject): Location => ({

@@ -51,45 +51,63 @@ export const permissionKey = (it: Permission): string =>
     'url' in it ? [it.namespace, it.verb, it.url] : [it.namespace, it.verb, it.group, it.resource, it.name],
   );
 
-const orWider = <T>(value: T, widest: T): T[] => (value === widest ? [value] : [value, widest]);
+const MAX_URL_PREFIX = 256;
 
-/** The permission itself, then every other that implies it. */
-function* implying(permission: Permission): Generator<Permission> {
-  for (const namespace of orWider(permission.namespace, undefined))
-    for (const verb of orWider(permission.verb, '*'))
-      if ('url' in permission) {
-        const { url } = permission;
-        const prefixes = Array.from({ length: url.length + 1 }, (_, length) => `${url.slice(0, length)}*`);
-        for (const wider of new Set([url, ...prefixes])) yield { namespace, verb, url: wider };
-      } else {
-        const slash = permission.resource.indexOf('/');
-        const anyParent = slash < 0 ? '*' : `*${permission.resource.slice(slash)}`;
-        for (const group of orWider(permission.group, '*'))
-          for (const resource of new Set([permission.resource, anyParent, '*']))
-            for (const name of orWider(permission.name, undefined)) yield { namespace, verb, group, resource, name };
-      }
+type Step = string | undefined;
+type Tree = Map<Step, Tree>;
+
+/** For each part of a permission: its value, then every other value that implies it. */
+function partsOf(permission: Permission): Step[][] {
+  const common = [
+    [permission.namespace, undefined],
+    [permission.verb, '*'],
+  ];
+  if ('url' in permission) {
+    const { url } = permission;
+    const length = Math.min(url.length, MAX_URL_PREFIX) + 1;
+    return [...common, [undefined], [url, ...Array.from({ length }, (_, end) => `${url.slice(0, end)}*`)]];
+  }
+  const { group, resource, name } = permission;
+  const slash = resource.indexOf('/');
+  return [...common, [group, '*'], [resource, slash < 0 ? '*' : `*${resource.slice(slash)}`, '*'], [name, undefined]];
+}
+
+function countPaths(tree: Tree | undefined, parts: Step[][], depth = 0): number {
+  const steps = parts[depth];
+  if (!tree || !steps) return tree ? 1 : 0;
+  return steps.reduce(
+    (sum, step, index) => (steps.indexOf(step) < index ? sum : sum + countPaths(tree.get(step), parts, depth + 1)),
+    0,
+  );
 }
 
 export class PermissionSet {
-  readonly #members = new Map<string, Permission>();
+  readonly #tree: Tree = new Map();
+  readonly #members: Permission[] = [];
 
   constructor(permissions: Iterable<Permission>) {
     this.add(permissions);
   }
 
   add(permissions: Iterable<Permission>): void {
-    for (const permission of permissions) this.#members.set(permissionKey(permission), permission);
+    for (const permission of permissions) {
+      let [tree, isNew] = [this.#tree, false];
+      for (const [step] of partsOf(permission)) {
+        isNew = !tree.has(step);
+        const child = tree.get(step) ?? new Map<Step, Tree>();
+        tree.set(step, child);
+        tree = child;
+      }
+      if (isNew) this.#members.push(permission);
+    }
   }
 
   covers(permission: Permission): boolean {
-    for (const wider of implying(permission)) if (this.#members.has(permissionKey(wider))) return true;
-    return false;
+    return countPaths(this.#tree, partsOf(permission)) > 0;
   }
 
   /** The members that no other member implies. */
   essential(): Permission[] {
-    return [...this.#members.values()].filter((member) =>
-      [...implying(member)].slice(1).every((wider) => !this.#members.has(permissionKey(wider))),
-    );
+    return this.#members.filter((member) => countPaths(this.#tree, partsOf(member)) === 1);
   }
 }

@@ -1,7 +1,7 @@
 // What an account needs to roll objects out and to remove them. The preflight and `davit rbac` both start here.
 import type { CrdPolicy } from '../../api/cluster-extension.ts';
 import { GROUP } from '../../api/keys.ts';
-import { groupOf, isCrd, type KubeObject, type Manifest } from '../../api/object.ts';
+import { groupOf, identityOf, isCrd, type KubeObject, type Manifest } from '../../api/object.ts';
 import { REVISIONS } from '../../api/resources.ts';
 import type { Resource } from '../kube/resources.ts';
 import { valueAt } from '../util/json.ts';
@@ -13,7 +13,7 @@ import {
   type Permission,
   type PolicyRule,
 } from './permission.ts';
-import { isBinding, isRole, RoleIndex, roleOf, rulesIn, scopeOf, selectorsOf, textOf } from './roles.ts';
+import { isBinding, isRole, RBAC_VERSION, RoleIndex, roleOf, rulesIn, scopeOf, selectorsOf, textOf } from './roles.ts';
 
 export type Location = Pick<Resource, 'plural' | 'namespaced'>;
 
@@ -36,6 +36,8 @@ export interface Grant {
   bypass: Permission;
   /** Undefined if the role is unknown, so that only `bypass` will do. */
   holds?: Permission[];
+  /** The cluster decides the role's rules and may change them, so `bypass` is the one to ask for. */
+  foreign?: boolean;
 }
 
 export interface Requirements {
@@ -48,6 +50,17 @@ const EVERYTHING: PolicyRule[] = [
   { verbs: ['*'], apiGroups: ['*'], resources: ['*'] },
   { verbs: ['*'], nonResourceURLs: ['*'] },
 ];
+
+/** The one default role that bundles often bind and whose rules are the same on every cluster. */
+export const AUTH_DELEGATOR: Manifest = {
+  apiVersion: RBAC_VERSION,
+  kind: 'ClusterRole',
+  metadata: { name: 'system:auth-delegator' },
+  rules: [
+    { verbs: ['create'], apiGroups: ['authentication.k8s.io'], resources: ['tokenreviews'] },
+    { verbs: ['create'], apiGroups: ['authorization.k8s.io'], resources: ['subjectaccessreviews'] },
+  ],
+};
 
 // For any name, since each upgrade brings a new revision.
 const BLOCK_OWNER_DELETION: Permission = { verb: 'update', group: GROUP, resource: `${REVISIONS.plural}/finalizers` };
@@ -64,44 +77,59 @@ export function locateByCrd(object: KubeObject, objects: readonly Manifest[]): L
   return { plural, namespaced: valueAt(crd, ['spec', 'scope']) === 'Namespaced' };
 }
 
-function requestsFor(object: KubeObject, at: Location, writes: string[], crdPolicy: CrdPolicy): Permission[] {
-  const { name, namespace } = object.metadata;
-  const target = { namespace: at.namespaced ? namespace : undefined, group: groupOf(object.apiVersion), name };
-  const verbs = isCrd(object) && crdPolicy === 'Keep' ? writes : [...writes, 'delete'];
-  const requests: Permission[] = verbs.map((verb) => ({ ...target, resource: at.plural, verb }));
-  if (!isCrd(object)) return writes.length > 0 ? [...requests, BLOCK_OWNER_DELETION] : requests;
-  if (crdPolicy !== 'Delete') return requests;
-  const [resource = '', ...group] = name.split('.');
-  return [...requests, { verb: 'delete', group: group.join('.'), resource }];
+/** What is done to a CRD's resources when it is let go: they are deleted, or stored anew while its webhook still runs. */
+function onResourcesOf(crd: KubeObject, crdPolicy: CrdPolicy): Permission[] {
+  const [resource = '', ...group] = crd.metadata.name.split('.');
+  const converts = valueAt(crd, ['spec', 'conversion', 'strategy']) === 'Webhook';
+  const verbs = crdPolicy === 'Delete' ? ['delete'] : converts ? ['patch'] : [];
+  return verbs.map((verb) => ({ verb, group: group.join('.'), resource }));
 }
 
-function grantOf(object: Manifest, roles: RoleIndex): Grant {
+function requestsFor(object: KubeObject, at: Location, applied: boolean, crdPolicy: CrdPolicy): Permission[] {
+  const { name, namespace } = object.metadata;
+  const target = { namespace: at.namespaced ? namespace : undefined, group: groupOf(object.apiVersion), name };
+  const on = (...verbs: string[]): Permission[] => verbs.map((verb) => ({ ...target, resource: at.plural, verb }));
+  if (!isCrd(object)) return applied ? [...on('create', 'patch', 'delete'), BLOCK_OWNER_DELETION] : on('delete');
+  // A dropped CRD is patched too: it loses its conversion webhook and, if it is kept, the extension's labels.
+  return [
+    ...(applied ? on('create', 'patch') : on('patch')),
+    ...(crdPolicy === 'Keep' ? [] : on('delete')),
+    ...onResourcesOf(object, crdPolicy),
+  ];
+}
+
+function grantOf(object: Manifest, roles: RoleIndex, shipped: Set<string>): Grant {
   const namespace = scopeOf(object);
   const on = (verb: string, { kind, metadata }: KubeObject, rules?: PolicyRule[]): Grant => ({
     bypass: { namespace, verb, group: RBAC_GROUP, resource: `${kind.toLowerCase()}s`, name: metadata.name },
     holds: rules && permissionsOf(rules, namespace),
   });
-  if (isBinding(object)) return on('bind', roleOf(object), roles.rulesOf(roleOf(object)));
+  if (isBinding(object)) {
+    const role = roleOf(object);
+    const foreign = !shipped.has(identityOf(role)) && identityOf(role) !== identityOf(AUTH_DELEGATOR);
+    return { ...on('bind', role, roles.rulesOf(role)), foreign };
+  }
   // A selector can gather any role of the cluster, so the API server wants full authority for one.
   return on('escalate', object, selectorsOf(object).length > 0 ? EVERYTHING : rulesIn(object.rules));
 }
 
 export function requiredPermissions({ objects, dropped, crdPolicy }: Rollout, around: Surroundings): Requirements {
-  const requests = (object: KubeObject, writes: string[]): Permission[] => {
+  const requests = (object: KubeObject, applied: boolean): Permission[] => {
     const at = around.locate(object) ?? locateByCrd(object, objects);
-    return at ? requestsFor(object, at, writes, crdPolicy) : [];
+    return at ? requestsFor(object, at, applied, crdPolicy) : [];
   };
   const roles = new RoleIndex([...around.roles, ...objects]);
+  const shipped = new Set(objects.map(identityOf));
   let count = 0;
   return {
     requests: [
-      ...objects.flatMap((object) => requests(object, ['create', 'patch'])),
-      ...dropped.flatMap((object) => requests(object, [])),
+      ...objects.flatMap((object) => requests(object, true)),
+      ...dropped.flatMap((object) => requests(object, false)),
     ],
     grants: objects
       .filter((object) => isRole(object) || isBinding(object))
       .map((object) => {
-        const grant = grantOf(object, roles);
+        const grant = grantOf(object, roles, shipped);
         checkCount((count += grant.holds?.length ?? 0));
         return grant;
       }),
@@ -113,8 +141,8 @@ export function requiredPermissions({ objects, dropped, crdPolicy }: Rollout, ar
  * a role that hands out its own bypass, which alone is then the narrower choice.
  */
 export function permissionsToMeet(grants: readonly Grant[]): Permission[] {
-  const options = grants.map(({ bypass, holds }) => {
-    const permissions = !holds || new PermissionSet(holds).covers(bypass) ? [bypass] : holds;
+  const options = grants.map(({ bypass, holds, foreign }) => {
+    const permissions = foreign || !holds || new PermissionSet(holds).covers(bypass) ? [bypass] : holds;
     const granted = new PermissionSet(permissions);
     return { bypass, permissions, bypassed: grants.filter((other) => granted.covers(other.bypass)).length };
   });

@@ -88,6 +88,8 @@ describe('agrees with the escalation check', () => {
     ['escalate without bind', [escalate('r')], [], [clusterRole('r', [pods]), to('r')], 'get on pods'],
     ['a default role that is held', reviews, [], [to('system:auth-delegator')], undefined],
     ['a default role that is not', [], [], [to('system:auth-delegator')], 'create on tokenreviews'],
+    ['another outside role that is held', [rule('get', 'nodes')], [], [to('part')], undefined],
+    ['and that is not', [], [], [to('part')], `bind on clusterroles.${RBAC} named "part"`],
     ['cluster-admin', [], [], [to('cluster-admin')], `bind on clusterroles.${RBAC} named "cluster-admin"`],
     ['bind in one namespace', [], [bind('cluster-admin')], [to('cluster-admin', 'default')], undefined],
     ['a role that does not exist', [], [], [to('absent')], 'named "absent"'],
@@ -174,6 +176,8 @@ describe("a bundle gets no identity beyond the installer's", () => {
     ["the installer's token", (name) => [tokenSecret('default', 't', name)], 'the installer itself'],
     ['running as a stronger account', () => [runAs('strong')], 'through RoleBinding kube-public/strong'],
     ['by the older field', () => [runAs('', { serviceAccount: 'strong' })], 'runs as ServiceAccount default/strong'],
+    ['claiming it as its own', () => [serviceAccount('default', 'strong')], 'ships ServiceAccount default/strong'],
+    ['hiding its role', () => [runAs('strong'), clusterRole('cluster-admin', [])], 'kube-public/strong'],
     ['asking for its token', () => [tokenSecret('default', 't', 'strong')], 'asks for a token of'],
     [
       'mounting its token',

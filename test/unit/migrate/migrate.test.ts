@@ -47,7 +47,7 @@ describe('a Subscription', () => {
     [{ startingCSV: 'demo.v1.2.3' }, {}, '>=1.2.3', undefined, ['installed directly']],
     [{}, installed('k8s-3scale.0.5.1-rc.1'), '>=0.5.1-rc.1', undefined, ['installed directly']],
     [{ startingCSV: 'demo.v1.0.0' }, installed('demo.v2.0.0'), '>=2.0.0', undefined, ['startingCSV', 'directly']],
-    [{ installPlanApproval: 'Manual' }, installed('demo.v1.0.0+2'), '>=1.0.0', '1.0.0+2', []],
+    [{ installPlanApproval: 'Manual' }, installed('demo.v1.0.0+2'), '1.0.0', '1.0.0+2', ['holds the first install']],
     [{ installPlanApproval: 'Manual' }, {}, undefined, undefined, ['names no version']],
   ])('with %j and %j', async (spec, status, version, approvedVersion, notes) => {
     const result = await convert(subscription(spec, status), operatorGroup(), catalogSource());
@@ -71,7 +71,7 @@ describe('a Subscription', () => {
     [[operatorGroup({ targetNamespaces: ['ops', 'ops'] })], 'ops', []],
     [[operatorGroup({ targetNamespaces: ['a'], selector: { matchLabels: { x: 'y' } } })], 'a', ['overrides']],
     [[operatorGroup({ selector: { matchLabels: { x: 'y' } } }, { status: { namespaces: ['a'] } })], 'a', ['watch a']],
-    [[operatorGroup({ targetNamespace: 'a' })], undefined, ['no equivalent: spec.targetNamespace']],
+    [[operatorGroup({ targetNamespace: 'a' })], undefined, ['no equivalent: spec.targetNamespace', 'ALL']],
   ])('under %j watches %s', async (groups, watched, notes) => {
     const result = await convert(subscription(), catalogSource(), ...groups);
     expect(result.extension.spec.config?.inline.watchNamespace).toBe(watched);
@@ -132,7 +132,7 @@ describe('a Subscription', () => {
       const at = (index: number) => (index === place ? { [key]: value } : {});
       const { notes } = await convert(
         subscription({ ...at(0), config: at(1) }),
-        operatorGroup(at(2)),
+        operatorGroup({ ...at(2), targetNamespaces: ['a'] }),
         catalogSource(at(3)),
       );
       expect(notes).toEqual(saying(`.${key}`));
@@ -228,7 +228,11 @@ describe('the command', () => {
     const root = scratch({ 'group.yaml': Buffer.from(`\uFEFF${text.replaceAll('\n', '\r\n')}`, 'utf16le') });
     const input = JSON.stringify({ apiVersion: 'v1', kind: 'List', items: [subscription(), catalogSource()] });
     const result = await run(DAVIT, ['migrate', '-f', '-', '-f', `${root}/group.yaml`, '-n', 'ops'], { input });
-    expect(result).toMatchObject({ code: 0, stderr: '', stdout: expect.stringContaining('watchNamespace: apps') });
+    expect(result).toMatchObject({
+      code: 0,
+      stderr: expect.stringMatching(/^Where OLM v0 runs/),
+      stdout: expect.stringContaining('watchNamespace: apps'),
+    });
   });
 
   test.each([

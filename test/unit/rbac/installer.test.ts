@@ -77,6 +77,12 @@ test.each<[CrdPolicy, string, string[]]>([
   ]);
 });
 
+test('may store anew the resources that a webhook converts', () => {
+  const crd = testCrd('Widget', { versions: ['v2', 'v1'] });
+  const { objects } = installer([[{ ...crd, spec: { ...crd.spec, conversion: { strategy: 'Webhook' } } }]]);
+  expect(describePermissions(granted(objects))).toContain('cluster-wide: patch on widgets.test.example.com');
+});
+
 test.each([
   ['networking.k8s.io/v1', 'NetworkPolicy', 'networkpolicies'],
   ['scheduling.k8s.io/v1', 'PriorityClass', 'priorityclasses'],
