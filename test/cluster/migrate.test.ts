@@ -1,9 +1,10 @@
 import { expect, test } from 'vitest';
+import { testCrd } from '../support/bundles.ts';
 import { DAVIT, run, scratch } from '../support/cli.ts';
 import { useCluster } from '../support/cluster.ts';
 import { catalogSource, oldExtension, operatorGroup, subscription } from '../support/legacy.ts';
 
-const cluster = useCluster({ controller: false });
+const cluster = useCluster();
 
 test('the API server takes the output of migrate, and prunes none of it', async () => {
   const config = {
@@ -35,8 +36,46 @@ test('the API server takes the output of migrate, and prunes none of it', async 
 
   const file = `${scratch({ 'v1.yaml': yaml.stdout })}/v1.yaml`;
   const stored = JSON.parse(
-    await cluster.kubectl('apply', '--server-side', '--validate=strict', '-f', file, '-o', 'json'),
+    await cluster.kubectl('apply', '--server-side', '--dry-run=server', '--validate=strict', '-f', file, '-o', 'json'),
   );
   expect(stored.items).toHaveLength(5);
   expect(stored.items).toMatchObject(JSON.parse(json.stdout).items);
+});
+
+test('a converted Subscription takes over the CRDs at the installed version, and waits for approval', async () => {
+  const crd = testCrd('Widget');
+  const bundle = (version: string, replaces?: string) => ({
+    package: 'demo',
+    version,
+    replaces,
+    crds: [crd],
+    installModes: ['OwnNamespace' as const],
+  });
+  const image = await cluster.push('demo', [bundle('1.0.0'), bundle('1.1.0', '1.0.0'), bundle('1.2.0', '1.1.0')]);
+  await cluster.apply([{ apiVersion: 'v1', kind: 'Namespace', metadata: { name: 'ops' } }, crd]);
+  await cluster.waitFor('CustomResourceDefinition', crd.metadata.name, 'Established');
+  await cluster.apply({ apiVersion: 'test.example.com/v1', kind: 'Widget', metadata: { name: 'data' } });
+  const { uid } = (await cluster.get('Widget', 'data')).metadata;
+
+  const items = [
+    catalogSource({ image }),
+    operatorGroup({ targetNamespaces: ['ops'] }),
+    subscription({ installPlanApproval: 'Manual' }, { status: { installedCSV: 'demo.v1.1.0' } }),
+  ];
+  const input = JSON.stringify({ apiVersion: 'v1', kind: 'List', items });
+  await cluster.kubectl('annotate', 'crd', crd.metadata.name, 'olm.operatorframework.io/kept-for=demo');
+  await cluster.apply(JSON.parse((await run(DAVIT, ['migrate', '-f', '-', '-o', 'json'], { input })).stdout).items);
+  await cluster.waitFor('ClusterExtension', 'demo', 'Installed');
+  await cluster.kubectl(
+    'patch',
+    'clusterextension',
+    'demo',
+    '--type=merge',
+    '-p',
+    '{"spec":{"source":{"catalog":{"version":null}}}}',
+  );
+  await expect
+    .poll(async () => (await cluster.get('ClusterExtension', 'demo')).status)
+    .toMatchObject({ install: { bundle: { version: '1.1.0' } }, availableUpgrade: { version: '1.2.0' } });
+  expect((await cluster.get('Widget', 'data')).metadata.uid).toBe(uid);
 });
