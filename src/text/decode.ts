@@ -11,6 +11,9 @@ function wideEncodingOf([a, b, c, d]: Uint8Array): WideEncoding | undefined {
   return (a === 0xfe && b === 0xff) || (a === 0 && b !== undefined) ? 'UTF-16BE' : undefined;
 }
 
+const hasMarkAt = (bytes: Buffer, at: number): boolean =>
+  bytes[at] === 0xef && bytes[at + 1] === 0xbb && bytes[at + 2] === 0xbf;
+
 function firstInvalidLine(bytes: Buffer): number {
   for (let line = 1, start = 0; ; line++) {
     const end = bytes.indexOf('\n', start);
@@ -35,6 +38,25 @@ export function decodeText(bytes: Uint8Array, source: string): string {
   if (!isUtf8(buffer)) {
     throw new Failure(`${source}: line ${firstInvalidLine(buffer)}: the text is not UTF-8: save the file as UTF-8`);
   }
-  const hasMark = buffer[0] === 0xef && buffer[1] === 0xbb && buffer[2] === 0xbf;
-  return buffer.toString('utf8', hasMark ? 3 : 0);
+  return buffer.toString('utf8', hasMarkAt(buffer, 0) ? 3 : 0);
+}
+
+const [LINE_FEED, RETURN] = [10, 13];
+
+/**
+ * Makes every line end in a line feed, and drops the byte-order marks that joining files leaves at line starts.
+ * It goes by bytes, as `replace` takes tens of bytes of memory for each match.
+ */
+export function withPlainLines(text: string): string {
+  if (!text.includes('\r') && !text.includes('\uFEFF')) return text;
+  const bytes = Buffer.from(text);
+  let length = 0;
+  for (let at = 0; at < bytes.length; at++) {
+    const byte = bytes[at] ?? 0;
+    if (hasMarkAt(bytes, at) && (length === 0 || bytes[length - 1] === LINE_FEED)) at += 2;
+    else if (byte !== RETURN) bytes[length++] = byte;
+    // Converting a CRLF file twice leaves two returns before the line feed.
+    else if (bytes[bytes[at + 1] === RETURN ? at + 2 : at + 1] !== LINE_FEED) bytes[length++] = LINE_FEED;
+  }
+  return bytes.toString('utf8', 0, length);
 }

@@ -1,8 +1,8 @@
 import { Failure } from '../util/errors.ts';
 import { isObject } from '../util/json.ts';
-import { decodeText } from './decode.ts';
+import { decodeText, withPlainLines } from './decode.ts';
 import { jsonDocumentEnd, NotJson, parseJson } from './json-stream.ts';
-import { lineAt, MAX_FILE_BYTES, MIB, TextError } from './limits.ts';
+import { lineAt, MAX_FILE_BYTES, MAX_FILE_DOCUMENTS, MIB, TextError, TOO_MANY_DOCUMENTS } from './limits.ts';
 import type { ScalarMode } from './scalars.ts';
 import type { Reading } from './yaml-values.ts';
 import { parseYaml, yamlDocumentEnd } from './yaml.ts';
@@ -21,17 +21,15 @@ export function checkFileSize(bytes: number, source: string): void {
 
 function textOf(input: Uint8Array | string, source: string): string {
   checkFileSize(input.length, source);
-  let text = typeof input === 'string' ? input : decodeText(input, source);
-  // Files joined with `cat` have a byte-order mark at each seam.
-  if (text.includes('\uFEFF')) text = text.replace(/^\uFEFF+/gm, '');
-  return text.includes('\r') ? text.replace(/\r+\n|\r/g, '\n') : text;
+  return withPlainLines(typeof input === 'string' ? input : decodeText(input, source));
 }
 
 function* split(text: string, syntax: Syntax, source: string, mode: ScalarMode): Generator<unknown> {
   const reading = { mode, aliasedValues: 0, aliasedLength: 0 };
-  for (let start = 0, end; start < text.length; start = end) {
+  for (let start = 0, end, count = 0; start < text.length; start = end) {
     let documents: unknown[];
     try {
+      if (++count > MAX_FILE_DOCUMENTS) throw new TextError(TOO_MANY_DOCUMENTS);
       end = syntax.end(text, start);
       documents = syntax.parse(text.slice(start, end), reading);
     } catch (error) {

@@ -1,6 +1,6 @@
 import { type Event, parseEvents, YAMLException } from 'js-yaml';
 import { MAX_DEPTH, MAX_DOCUMENT_LENGTH, MAX_DOCUMENT_VALUES, MIB, TextError, TOO_DEEP } from './limits.ts';
-import { TOO_LONG, TOO_MANY_VALUES } from './limits.ts';
+import { TOO_LONG, TOO_MANY_LINES, TOO_MANY_VALUES } from './limits.ts';
 import { type Reading, ValueBuilder } from './yaml-values.ts';
 
 /** Each repair parses the document again; this bounds the characters read that way. */
@@ -18,14 +18,18 @@ export function yamlDocumentEnd(text: string, start: number): number {
   return text.length;
 }
 
-/** The parser holds an event for every value, so their number is bounded before it runs. */
+function isTooCommon(pattern: RegExp, text: string): boolean {
+  let count = 0;
+  while (count <= MAX_DOCUMENT_VALUES && pattern.test(text)) count++;
+  return count > MAX_DOCUMENT_VALUES;
+}
+
+/** The parser holds an event for each value and a piece of text for each line or escape, so these are counted first. */
 function checkSize(text: string): void {
   if (text.length > MAX_DOCUMENT_LENGTH) throw new TextError(TOO_LONG);
   if (text.length < MAX_DOCUMENT_VALUES) return;
-  const opensValue = /[,[{]|[-:?]\s/g;
-  for (let values = 0; opensValue.test(text); values++) {
-    if (values > MAX_DOCUMENT_VALUES) throw new TextError(TOO_MANY_VALUES);
-  }
+  if (isTooCommon(/[,[{]|[-:?]\s/g, text)) throw new TextError(TOO_MANY_VALUES);
+  if (isTooCommon(/[\n\\]|''/g, text)) throw new TextError(TOO_MANY_LINES);
 }
 
 function tryEvents(text: string): Event[] | YAMLException {

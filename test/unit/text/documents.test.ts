@@ -67,6 +67,7 @@ test.each([
   ['UTF-16LE without a mark', Buffer.from(sample, 'utf16le')],
   ['UTF-16BE without a mark', Buffer.from(sample, 'utf16le').swap16()],
   ['CRLF', Buffer.from(sample.replaceAll('\n', '\r\n'))],
+  ['CRLF converted twice', Buffer.from(sample.replaceAll('\n', '\r\r\n'))],
   ['CR', Buffer.from(sample.replaceAll('\n', '\r'))],
 ])('reads %s', (_name, bytes) => expect(parse(bytes)).toEqual([{ name: 'café', text: 'one\ntwo\n' }]));
 
@@ -96,6 +97,9 @@ test.each([
   ['deep YAML', '['.repeat(100_000), 'nesting limit'],
   ['deep JSON', '{"a":'.repeat(100_000), 'nesting limit'],
   ['too many values', `[${'1,'.repeat(600_000)}]`, 'limit of 500000 values'],
+  ['too many lines', `a: |${'\r'.repeat(600_000)}`, 'limit of 500000 lines'],
+  ['too many escapes', `a: "${'\\n'.repeat(600_000)}"`, 'lines and escapes'],
+  ['too many documents', '{}'.repeat(100_001), 'limit of 100000 documents'],
   ['a huge document', `a: ${'x'.repeat(33 * 2 ** 20)}`, 'size limit of 32 MiB'],
 ])('refuses %s', (_name, input, message) => expect(() => parse(input)).toThrow(message));
 
