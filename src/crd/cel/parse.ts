@@ -29,6 +29,8 @@ function standIns(tokens: Token[]): string[] {
     const previous = tokens[index - 1];
     if (isName) return `t${index}`;
     if (literal) return '0';
+    const isNumber = /^(int|double)$/.test(tokens[index + 1]?.literal?.type ?? '');
+    if (text === '-' && previous?.text === '!' && !isNumber) throw new CompileError("unexpected '-'", at);
     if (text === ')' && previous?.text === ',') throw new CompileError("unexpected ')'", at);
     if ('([{'.includes(text)) insideLiteral.push(text !== '(' && !endsOperand(previous));
     if (insideLiteral.length >= MAX_DEPTH) throw new CompileError(TOO_DEEP, at);
