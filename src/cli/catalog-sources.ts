@@ -1,10 +1,12 @@
 // The catalogs that a command consults: those named by --catalog, or a cluster's.
+import { InvalidArgumentError } from 'commander';
 import type { ClusterCatalog } from '../../api/cluster-catalog.ts';
 import { Label } from '../../api/keys.ts';
 import { CATALOGS } from '../../api/resources.ts';
 import { readPackages } from '../catalog/packages.ts';
 import type { Client } from '../kube/client.ts';
-import type { CatalogView } from '../resolve/types.ts';
+import type { CatalogView, Origin } from '../resolve/types.ts';
+import { parseVersion } from '../resolve/version.ts';
 import { toFailure } from '../util/errors.ts';
 import type { FileTree } from '../util/file-tree.ts';
 import { inform } from '../util/terminal.ts';
@@ -63,4 +65,12 @@ export async function readCatalog(
   const packages = await withCatalog(name, location, (tree) => readPackages(tree, packageNames));
   for (const { problems } of packages.values()) warnOfProblems(name, problems);
   return (packageName) => ({ name, priority, package: packages.get(packageName) });
+}
+
+/** The parser of `--installed`. */
+export function parseInstalled(text: string): Origin {
+  const at = text.lastIndexOf('@');
+  const [name, version] = [text.slice(0, at), text.slice(at + 1)];
+  if (at < 1 || !parseVersion(version)) throw new InvalidArgumentError('Give NAME@VERSION, such as db.v1.2.3@1.2.3.');
+  return { name, version, successors: true };
 }

@@ -19,6 +19,8 @@ export const commands: Record<string, () => Promise<CommandModule>> = {
   sandbox: () => import('./sandbox.ts'),
 
   // Extensions in a cluster
+  plan: () => import('./plan.ts'),
+  status: () => import('./status.ts'),
   migrate: () => import('./migrate.ts'),
   rbac: () => import('./rbac.ts'),
 

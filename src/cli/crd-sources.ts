@@ -101,3 +101,11 @@ export function byName(loaded: LoadedCrd[]): Map<string, LoadedCrd> {
   }
   return named;
 }
+
+/** The path itself or, for a directory, the YAML and JSON files under it. */
+export async function filesOf(path: string): Promise<string[]> {
+  if (!(await stat(path).catch(() => undefined))?.isDirectory()) return [path];
+  return (await directoryTree(path).list(''))
+    .filter((file) => isDataFile(file.path))
+    .map((file) => join(path, file.path));
+}

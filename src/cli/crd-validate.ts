@@ -1,5 +1,3 @@
-import { stat } from 'node:fs/promises';
-import { join } from 'node:path';
 import type { Command } from 'commander';
 import { groupOf } from '../../api/object.ts';
 import { admit, type Admission } from '../crd/data/admit.ts';
@@ -8,10 +6,9 @@ import { flattenLists } from '../text/documents.ts';
 import { readDocuments, sourceName } from '../text/files.ts';
 import { toJson } from '../text/json-output.ts';
 import { Failure } from '../util/errors.ts';
-import { directoryTree } from '../util/file-tree.ts';
 import { isObject, valueAt, type JsonObject } from '../util/json.ts';
 import { paint, print, type Style } from '../util/terminal.ts';
-import { byName, isDataFile, loadCrds } from './crd-sources.ts';
+import { byName, filesOf, loadCrds } from './crd-sources.ts';
 import { collect, examples, outputOption } from './options.ts';
 
 interface Options {
@@ -63,13 +60,6 @@ async function judge(crds: Crd[], document: JsonObject, source: string): Promise
 
   const admission = await admit(crd, version, document);
   return { ...about, verdict: admission.errors.length > 0 ? 'invalid' : 'valid', ...admission };
-}
-
-async function filesOf(path: string): Promise<string[]> {
-  if (!(await stat(path).catch(() => undefined))?.isDirectory()) return [path];
-  return (await directoryTree(path).list(''))
-    .filter((file) => isDataFile(file.path))
-    .map((file) => join(path, file.path));
 }
 
 async function judgeFiles(crds: Crd[], paths: string[]): Promise<Result[]> {

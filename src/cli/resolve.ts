@@ -2,10 +2,10 @@ import { InvalidArgumentError, type Command } from 'commander';
 import { parseRange } from '../resolve/range.ts';
 import { deprecations, explain, resolve } from '../resolve/resolve.ts';
 import type { CatalogView, Origin, ResolveRequest } from '../resolve/types.ts';
-import { parseVersion, versionWithRelease } from '../resolve/version.ts';
+import { versionWithRelease } from '../resolve/version.ts';
 import { Failure } from '../util/errors.ts';
 import { inform, print, printJson } from '../util/terminal.ts';
-import { givenCatalogs, readCatalog } from './catalog-sources.ts';
+import { givenCatalogs, parseInstalled, readCatalog } from './catalog-sources.ts';
 import { collect, examples, outputOption } from './options.ts';
 
 interface Options {
@@ -18,13 +18,6 @@ interface Options {
 }
 
 const LOSERS_SHOWN = 5;
-
-function parseInstalled(text: string): Origin {
-  const at = text.lastIndexOf('@');
-  const [name, version] = [text.slice(0, at), text.slice(at + 1)];
-  if (at < 1 || !parseVersion(version)) throw new InvalidArgumentError('Give NAME@VERSION, such as db.v1.2.3@1.2.3.');
-  return { name, version, successors: true };
-}
 
 function checkRange(text: string): string {
   if (parseRange(text)) return text;

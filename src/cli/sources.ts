@@ -8,7 +8,7 @@ import { directoryTree, type FileTree } from '../util/file-tree.ts';
 
 type Kind = 'bundle' | 'catalog';
 
-async function withImage<T>(ref: string, kind: Kind, use: (tree: FileTree) => Promise<T>): Promise<T> {
+export async function withImage<T>(ref: string, kind: Kind, use: (tree: FileTree) => Promise<T>): Promise<T> {
   const [{ Puller }, { userOptions }] = await Promise.all([
     import('../oci/puller.ts'),
     import('../oci/user-options.ts'),

@@ -120,7 +120,7 @@ export function isRendered(
   );
 }
 
-export function droppedFrom(earlier: KubeObject[], objects: KubeObject[]): KubeObject[] {
+export function droppedFrom<T extends KubeObject>(earlier: T[], objects: KubeObject[]): T[] {
   const kept = new Set(objects.map(identityOf));
   return [...new Map(earlier.map((object) => [identityOf(object), object])).values()].filter(
     (object) => !kept.has(identityOf(object)),

@@ -26,6 +26,9 @@ export interface CrdVerdict {
   compared: string[];
   /** Why the upgrade must not go on. The same state always gives the same text. */
   blocking?: string;
+  /** The findings behind `blocking`, and the setting that would let them pass, if one would. */
+  blockers?: Finding[];
+  remedy?: string;
 }
 
 interface Outcome {
@@ -92,6 +95,7 @@ export async function checkCrdUpgrades(
   const liveDataWouldPass = blockers.every(
     ({ check, effect }) => effect !== 'refused' && !check.startsWith('storedObject'),
   );
-  const blocking = blockingMessage(blockers) + (liveDataWouldPass ? `\n${LIVE_DATA_HINT}` : '');
-  return { findings, compared: compared.sort(), blocking };
+  const remedy = liveDataWouldPass ? LIVE_DATA_HINT : undefined;
+  const blocking = blockingMessage(blockers) + (remedy ? `\n${remedy}` : '');
+  return { findings, compared: compared.sort(), blocking, blockers, remedy };
 }

@@ -1,0 +1,46 @@
+// How `davit plan` gets at files, catalogs and bundles.
+import { readBundle, type Bundle } from '../bundle/read.ts';
+import { readPackages } from '../catalog/packages.ts';
+import type { PackageReader } from '../plan/catalogs.ts';
+import { readInput, type Input, type InputFile } from '../plan/input.ts';
+import { flattenLists } from '../text/documents.ts';
+import { readDocuments, sourceName } from '../text/files.ts';
+import { Failure, messageOf } from '../util/errors.ts';
+import type { FileTree } from '../util/file-tree.ts';
+import { inform } from '../util/terminal.ts';
+import { warnOfProblems, withCatalog } from './catalog-sources.ts';
+import { filesOf } from './crd-sources.ts';
+import { withImage } from './sources.ts';
+
+export async function inputOf(paths: string[]): Promise<Input> {
+  const files: InputFile[] = [];
+  for (const path of new Set((await Promise.all(paths.map(filesOf))).flat()))
+    files.push({ name: sourceName(path), documents: flattenLists(await readDocuments(path)) });
+  return readInput(files);
+}
+
+export const packageReader: PackageReader = async (name, location, wanted) => {
+  const isGiven = name === location;
+  inform(`Reading ${wanted ? '' : 'all of '}catalog ${name}${isGiven ? '' : ` from ${location}`}`);
+  const read = (tree: FileTree): ReturnType<PackageReader> => readPackages(tree, wanted);
+  const packages = isGiven
+    ? await withCatalog(name, location, read)
+    : await withImage(location, 'catalog', read).catch((error: unknown) => {
+        throw new Failure(
+          `cannot read catalog ${name}: ${messageOf(error)}\nIf only the cluster can reach it, give a copy with --catalog and --context.`,
+        );
+      });
+  if (wanted) for (const { problems } of packages.values()) warnOfProblems(name, problems);
+  return packages;
+};
+
+/** Pulls each image once. What a catalog names is always an image, never a directory of this machine. */
+export function bundleReader(): (image: string) => Promise<Bundle> {
+  const bundles = new Map<string, Bundle>();
+  return async (image) => {
+    if (!bundles.has(image)) inform(`Pulling bundle ${image}`);
+    const bundle = bundles.get(image) ?? (await withImage(image, 'bundle', readBundle));
+    bundles.set(image, bundle);
+    return bundle;
+  };
+}

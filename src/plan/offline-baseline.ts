@@ -1,0 +1,103 @@
+// Without a cluster, what is installed comes from the file as it was, or is stated outright.
+import type { ClusterExtension } from '../../api/cluster-extension.ts';
+import { identityOfBundle, isSameVersion, type Target } from '../extension/history.ts';
+import { resolve } from '../resolve/resolve.ts';
+import type { CatalogBundle } from '../resolve/types.ts';
+import { parseVersion, splitRelease } from '../resolve/version.ts';
+import { Failure } from '../util/errors.ts';
+import { afterRollout, freshBaseline, renderedAgain, type Baseline } from './baseline.ts';
+import type { Catalogs } from './catalogs.ts';
+import type { Input } from './input.ts';
+import { unchecked, warns, type Finding } from './report.ts';
+import type { World } from './world.ts';
+
+/** `name` is an extension's, a package's or a bundle's. */
+export interface Stated {
+  name: string;
+  version: string;
+}
+
+export interface Past {
+  extensions: ClusterExtension[];
+  /** As they were. */
+  catalogs: Catalogs;
+  installed: Stated[];
+}
+
+const targetFor = (bundle: CatalogBundle): Target => ({ ...identityOfBundle(bundle), image: bundle.image });
+
+const namesOf = ({ metadata, spec }: ClusterExtension): string[] => [metadata.name, spec.source.catalog.packageName];
+
+async function bundlesOf({ spec }: ClusterExtension, { catalogs }: Past): Promise<CatalogBundle[]> {
+  const views = (await catalogs.viewsFor(spec)).toSorted((a, b) => b.priority - a.priority);
+  return views.flatMap((view) => view.package?.bundles ?? []);
+}
+
+async function statedTarget(
+  extension: ClusterExtension,
+  { name, version }: Stated,
+  past: Past,
+): Promise<Target | undefined> {
+  const bundles = await bundlesOf(extension, past);
+  const { packageName } = extension.spec.source.catalog;
+  const isAlias = namesOf(extension).includes(name);
+  const identity = { name: isAlias ? `${packageName}.v${version}` : name, ...splitRelease(version) };
+  const offered = bundles.find((bundle) => (isAlias || bundle.name === name) && isSameVersion(bundle, identity));
+  if (offered) return targetFor(offered);
+  const isOwn = isAlias || name.startsWith(`${packageName}.`) || bundles.some((bundle) => bundle.name === name);
+  return isOwn ? { ...identity, image: '' } : undefined;
+}
+
+/** The bundle that each `--installed` stands for, by extension name. */
+export async function statedTargets({ extensions, refused }: Input, past: Past): Promise<Map<string, Target>> {
+  const targets = new Map<string, Target>();
+  for (const stated of past.installed) {
+    const named = extensions.filter(({ metadata }) => metadata.name === stated.name);
+    let isUsed = false;
+    for (const extension of named.length > 0 ? named : extensions) {
+      const target = await statedTarget(extension, stated, past);
+      if (target) targets.set(extension.metadata.name, target);
+      isUsed ||= !!target;
+    }
+    // It may be meant for an extension that is refused, and then the refusal is the news.
+    if (!isUsed && refused.length === 0)
+      throw new Failure(
+        `--installed names ${JSON.stringify(stated.name)}, which is no extension, package or bundle of the input`,
+      );
+  }
+  return targets;
+}
+
+/** Where the old file would have settled. */
+async function settled({ spec }: ClusterExtension, past: Past): Promise<{ target?: Target; findings: Finding[] }> {
+  const { packageName, version, channels } = spec.source.catalog;
+  const maxVersion = spec.upgrade?.approval === 'Manual' ? spec.upgrade.approvedVersion : undefined;
+  const resolution = resolve({ packageName, version, channels, maxVersion }, await past.catalogs.viewsFor(spec));
+  if (resolution.kind !== 'resolved') {
+    const message = `the old file resolves to nothing, so this is planned as a first install: ${resolution.message}`;
+    return { findings: [warns('comparison', `${message}. If a bundle is installed, give --installed`)] };
+  }
+  const { bundle } = resolution;
+  const guess = `the old file pins no version, so ${bundle.version} is taken to be installed; --installed states another`;
+  const isPinned = maxVersion !== undefined || parseVersion(version ?? '');
+  return { target: targetFor(bundle), findings: isPinned ? [] : [unchecked('comparison', guess)] };
+}
+
+export async function offlineBaseline(
+  world: World,
+  extension: ClusterExtension,
+  past: Past,
+  stated: Target | undefined,
+): Promise<Baseline> {
+  const previous = past.extensions.find(({ metadata }) => metadata.name === extension.metadata.name);
+  const fresh = { ...freshBaseline(extension), previous };
+  const { target, findings } = previous && !stated ? await settled(previous, past) : { target: stated, findings: [] };
+  if (!target) return { ...fresh, findings };
+  const before = await renderedAgain(world, previous ?? extension, target, world.settings.certProvider);
+  return {
+    ...fresh,
+    history: afterRollout(extension, fresh.history, target),
+    installed: before.installed,
+    findings: [...findings, ...before.findings],
+  };
+}

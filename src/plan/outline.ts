@@ -1,0 +1,173 @@
+// An extension's plan as titled lists of lines, which the terminal and Markdown each dress in their way.
+import { keyOf } from '../../api/object.ts';
+import { groupBy } from '../crd/diff/summary.ts';
+import { describeRule, describeScope } from '../rbac/rules.ts';
+import { versionWithRelease } from '../resolve/version.ts';
+import { sortedJson } from '../util/json.ts';
+import type { Style } from '../util/terminal.ts';
+import type { Action, ExtensionPlan, FieldChange, Finding, ObjectChange } from './report.ts';
+
+export interface Line {
+  text: string;
+  style?: Style;
+}
+
+export interface Section {
+  title: string;
+  lines: Line[];
+  /** It may be folded away. */
+  isDetail?: boolean;
+}
+
+interface Limits {
+  items: number;
+  valueLength: number;
+}
+
+const BRIEF: Limits = { items: 12, valueLength: 100 };
+const FULL: Limits = { items: Infinity, valueLength: Infinity };
+const LEAD_IN = 20;
+
+const MARKS: Record<Action, [mark: string, style: Style]> = {
+  added: ['+', 'green'],
+  adopted: ['+', 'green'],
+  changed: ['~', 'yellow'],
+  replaced: ['!', 'red'],
+  removed: ['-', 'red'],
+  kept: ['=', 'cyan'],
+  skipped: ['#', 'dim'],
+  unchanged: ['=', 'dim'],
+};
+
+function firstOf(items: string[], limit: number): string[] {
+  if (items.length <= limit + 1) return items;
+  return [...items.slice(0, limit), `and ${items.length - limit} more (--full shows all)`];
+}
+
+/** Long values are cut to the place where they begin to differ. */
+function fieldLine({ path, old, new: next }: FieldChange, { valueLength }: Limits): string {
+  const [was = '', now = ''] = [old, next].map((value) => (value === undefined ? '' : sortedJson(value)));
+  let common = 0;
+  while (common < was.length && was[common] === now[common]) common++;
+  const start = Math.max(was.length, now.length) > valueLength ? Math.max(0, common - LEAD_IN) : 0;
+  const cut = (text: string): string =>
+    `${start > 0 ? '...' : ''}${text.slice(start, start + valueLength).toWellFormed()}${text.length > start + valueLength ? '...' : ''}`;
+  return `${path}: ${was ? cut(was) : '(none)'} -> ${now ? cut(now) : '(none)'}`;
+}
+
+function objectLines(change: ObjectChange, limits: Limits): Line[] {
+  const { action, kind, why, fields = [] } = change;
+  const [mark, style] = MARKS[action];
+  const isProse = ({ path }: FieldChange): boolean =>
+    limits === BRIEF && kind === 'CustomResourceDefinition' && /(?<!\.properties)\.description$/.test(path);
+  // What the object does comes before what is said about it.
+  const isMetadata = ({ path }: FieldChange): number => Number(/(^|\.template\.)metadata\.annotations/.test(path));
+  const shown = fields.filter((field) => !isProse(field)).sort((a, b) => isMetadata(a) - isMetadata(b));
+  const details = [
+    ...firstOf(
+      shown.map((field) => fieldLine(field, limits)),
+      limits.items,
+    ),
+    ...(shown.length < fields.length ? [`${fields.length - shown.length} description(s)`] : []),
+  ];
+  const remark = ['added', 'changed'].includes(action) ? '' : ` (${action}${why ? `: ${why}` : ''})`;
+  return [
+    { text: `${mark} ${kind} ${keyOf(change)}${remark}`, style },
+    ...details.map((text) => ({ text: `    ${text}` })),
+  ];
+}
+
+function changeSection({ phases }: ExtensionPlan, limits: Limits): Section {
+  const byAction = groupBy(
+    phases.flatMap(({ objects }) => objects),
+    ({ action }) => action,
+  );
+  const counts = Object.keys(MARKS).flatMap((action) =>
+    byAction.has(action) ? `${byAction.get(action)?.length} ${action}` : [],
+  );
+  const lines = phases.flatMap(({ name, objects }): Line[] => {
+    const shown = objects.filter(({ action }) => limits === FULL || action !== 'unchanged');
+    return shown.length > 0
+      ? [{ text: `@@ ${name} @@`, style: 'cyan' }, ...shown.flatMap((it) => objectLines(it, limits))]
+      : [];
+  });
+  return { title: `Objects: ${counts.join(', ')}`, lines, isDetail: true };
+}
+
+function bundleLines({ installed, bundle, path, availableUpgrade }: ExtensionPlan): string[] {
+  const next = availableUpgrade && versionWithRelease(availableUpgrade);
+  return [
+    bundle && `${bundle.name}${bundle.catalog ? ` from catalog ${bundle.catalog}` : ''}`,
+    bundle?.image,
+    path.length > 1 && `path: ${[...(installed ? [installed] : []), ...path].map(versionWithRelease).join(' -> ')}`,
+    next && `${next} waits for approval: set spec.upgrade.approvedVersion to ${next}`,
+  ].flatMap((line) => line || []);
+}
+
+function rejectedLines({ rejected, bundle }: ExtensionPlan, { items }: Limits): string[] {
+  const groups = groupBy(rejected, ({ catalog, reason }) =>
+    catalog === bundle?.catalog ? reason : `${reason} (catalog ${catalog})`,
+  );
+  return [...groups].map(
+    ([reason, losers]) => `${firstOf(losers.map(versionWithRelease), items).join(', ')}: ${reason}`,
+  );
+}
+
+const gainLines = ({ permissionsGained }: ExtensionPlan): Line[] =>
+  permissionsGained.flatMap(({ subject, namespace, rules, roles }) => [
+    { text: `${subject}, ${describeScope(namespace)}:` },
+    ...[...roles.map((role) => `all of ${role}`), ...rules.map(describeRule)].map((text): Line => ({
+      text: `+ ${text}`,
+      style: 'yellow',
+    })),
+  ]);
+
+function findingLines({ findings }: ExtensionPlan, level: Finding['level'], style: Style, limit: number): Line[] {
+  const byCheck = groupBy(
+    findings.filter((finding) => finding.level === level),
+    ({ check }) => check,
+  );
+  return [...byCheck].flatMap(([check, own]) =>
+    firstOf(
+      own.map(({ bundle, message }) => (bundle ? `at ${bundle}: ${message}` : message)),
+      limit,
+    ).map((text) => ({
+      text: `${check}: ${text}`,
+      style,
+    })),
+  );
+}
+
+export function headlineOf({ action, installed, bundle, blocked }: ExtensionPlan): string {
+  const [from, to] = [installed, bundle].map((it) => it && versionWithRelease(it));
+  const change = {
+    install: `install ${to}`,
+    upgrade: `upgrade ${from} -> ${to}`,
+    downgrade: `downgrade ${from} -> ${to}`,
+    reconfigure: `reconfigure ${to}`,
+    none: `stays at ${to}${blocked ? '' : ', no object changes'}`,
+    unknown: 'no bundle is chosen',
+  }[action];
+  return blocked ? `${change} (blocked)` : change;
+}
+
+export function outlineOf(plan: ExtensionPlan, isFull: boolean): Section[] {
+  const limits = isFull ? FULL : BRIEF;
+  const plain = (lines: string[]): Line[] => lines.map((text) => ({ text }));
+  const sections: Section[] = [
+    { title: 'Bundle', lines: plain(bundleLines(plan)) },
+    { title: 'Not chosen', lines: plain(rejectedLines(plan, limits)), isDetail: true },
+    { title: 'Spec', lines: plain(plan.specChanges.map((field) => fieldLine(field, limits))) },
+    changeSection(plan, limits),
+    { title: 'Permissions gained', lines: gainLines(plan) },
+    { title: 'Not checked', lines: findingLines(plan, 'unchecked', 'dim', limits.items), isDetail: true },
+    { title: 'Warnings', lines: findingLines(plan, 'warning', 'yellow', limits.items) },
+    { title: 'Blocked by', lines: findingLines(plan, 'error', 'red', Infinity) },
+  ];
+  // The rest of a text that has line breaks is indented, so that it cannot pass for lines of the plan.
+  const split = ({ text, style }: Line): Line[] =>
+    text.split(/\r\n|[\r\n]/).map((part, index) => ({ text: index > 0 ? `    ${part}` : part, style }));
+  return sections
+    .filter(({ lines }) => lines.length > 0)
+    .map((section) => ({ ...section, lines: section.lines.flatMap(split) }));
+}

@@ -1,0 +1,93 @@
+// What `davit plan` answers. `-o json` prints just this.
+import type { BundleIdentity } from '../../api/cluster-extension.ts';
+import type { Manifest } from '../../api/object.ts';
+import type { Target } from '../extension/history.ts';
+import type { Gain } from '../rbac/gained.ts';
+
+export type Check =
+  | 'input'
+  | 'resolution'
+  | 'deprecation'
+  | 'bundle'
+  | 'configuration'
+  | 'comparison'
+  | 'dependencies'
+  | 'minKubeVersion'
+  | 'namespace'
+  | 'permissions'
+  | 'crdSafety'
+  | 'collisions'
+  | 'apis'
+  | 'admission'
+  | 'state';
+
+/** Only an error blocks. `unchecked` says why there is no verdict. */
+export interface Finding {
+  level: 'error' | 'warning' | 'unchecked';
+  check: Check;
+  message: string;
+  /** On a path of several bundles, the first that it concerns. */
+  bundle?: string;
+}
+
+const atLevel =
+  (level: Finding['level']) =>
+  (check: Check, message: string): Finding => ({ level, check, message });
+
+export const [blocks, warns, unchecked] = [atLevel('error'), atLevel('warning'), atLevel('unchecked')];
+
+/** A side that is absent has no such field. */
+export interface FieldChange {
+  path: string;
+  old?: unknown;
+  new?: unknown;
+}
+
+export type Action = 'added' | 'adopted' | 'changed' | 'replaced' | 'removed' | 'kept' | 'skipped' | 'unchanged';
+
+export interface ObjectChange {
+  action: Action;
+  apiVersion: string;
+  kind: string;
+  name: string;
+  namespace?: string;
+  why?: string;
+  fields?: FieldChange[];
+  /** As the revision would store it, less a Secret's values. Absent for an object that the bundle drops. */
+  manifest?: Manifest;
+}
+
+export interface PhaseChanges {
+  name: string;
+  objects: ObjectChange[];
+}
+
+export interface Rejected extends BundleIdentity {
+  catalog: string;
+  reason: string;
+}
+
+export interface ExtensionPlan {
+  name: string;
+  /** `unknown`: it is blocked before a bundle is chosen. */
+  action: 'install' | 'upgrade' | 'downgrade' | 'reconfigure' | 'none' | 'unknown';
+  blocked: boolean;
+  installed?: BundleIdentity;
+  /** Where the path ends. It has no catalog if none offers it any more. */
+  bundle?: Target & { catalog?: string };
+  /** The bundles that would be rolled out one after another. */
+  path: Target[];
+  availableUpgrade?: BundleIdentity;
+  rejected: Rejected[];
+  specChanges: FieldChange[];
+  phases: PhaseChanges[];
+  permissionsGained: Gain[];
+  findings: Finding[];
+}
+
+export interface Plan {
+  offline: boolean;
+  blocked: boolean;
+  notes: string[];
+  extensions: ExtensionPlan[];
+}

@@ -1,0 +1,108 @@
+// Holds a revision's objects against the cluster, with the controller's own probes.
+import type { ClusterObjectSet } from '../../api/cluster-object-set.ts';
+import { Annotation, Label } from '../../api/keys.ts';
+import { groupKindOf, identityOf, type KubeObject, type Manifest } from '../../api/object.ts';
+import { hasSucceeded, isActive, owningExtensionUid, annotationOf } from '../extension/history.ts';
+import type { Client, ListOptions } from '../kube/client.ts';
+import { PODS, type Resource } from '../kube/resources.ts';
+import { labelMatcher, type LabelSelector } from '../kube/selector.ts';
+import { summarise } from '../rollout/live.ts';
+import { claimOn, describeCollision, type Claimant } from '../rollout/ownership.ts';
+import { isOptional } from '../rollout/phases.ts';
+import { assertionsFor, probeFailure } from '../rollout/probes.ts';
+import { messageOf } from '../util/errors.ts';
+import { valueAt } from '../util/json.ts';
+import { causesOf } from './causes.ts';
+import type { Cause, ObjectStatus } from './report.ts';
+
+export interface Eyes {
+  client: Client;
+  /** Told of each collection in which a change could alter the status. */
+  dependsOn(resource: Resource, options: ListOptions): void;
+}
+
+export interface Subject {
+  revision: ClusterObjectSet;
+  siblings: ClusterObjectSet[];
+}
+
+type Verdict = Pick<ObjectStatus, 'state' | 'why' | 'causes'>;
+
+const WORKLOADS = ['Deployment.apps', 'StatefulSet.apps'];
+
+const claimantOf = ({ revision, siblings }: Subject): Claimant => ({
+  uid: revision.metadata.uid ?? '',
+  number: revision.spec.revision,
+  siblings: new Map(siblings.map((it) => [it.metadata.uid ?? '', { number: it.spec.revision, active: isActive(it) }])),
+  extension: {
+    ownerName: revision.metadata.labels?.[Label.ownerName] ?? '',
+    packageName: annotationOf(revision, Annotation.packageName) ?? '',
+    uid: owningExtensionUid(revision),
+  },
+});
+
+async function causesUnder(eyes: Eyes, workload: Manifest): Promise<Cause[]> {
+  const selector = valueAt(workload, ['spec', 'selector']) as LabelSelector;
+  const labelSelector = Object.entries(selector.matchLabels ?? {})
+    .map((pair) => pair.join('='))
+    .join(',');
+  const options = { namespace: workload.metadata.namespace, labelSelector };
+  eyes.dependsOn(PODS, options);
+  // Whoever may not list Pods still learns which workload is at fault.
+  const pods = await eyes.client.list(PODS, options).catch(() => []);
+  const matches = labelMatcher(selector);
+  return causesOf(
+    workload,
+    pods.filter(({ metadata }) => matches(metadata.labels)),
+  );
+}
+
+async function judge(eyes: Eyes, subject: Subject, declared: KubeObject): Promise<Verdict> {
+  const { revision } = subject;
+  const resource = await eyes.client.discovery.find(declared.apiVersion, declared.kind);
+  if (!resource)
+    return {
+      state: isOptional(declared) ? 'skipped' : 'missing',
+      why: `the cluster does not serve ${declared.apiVersion}`,
+    };
+  const me = claimantOf(subject);
+  const namespace = resource.namespaced ? declared.metadata.namespace : undefined;
+  eyes.dependsOn(resource, { namespace, labelSelector: `${Label.ownerName}=${me.extension?.ownerName}` });
+
+  const assertions = assertionsFor(revision.spec.progressionProbes ?? [], declared, declared.metadata.labels);
+  const object = await eyes.client.get(resource, declared.metadata, { metadataOnly: assertions.length === 0 });
+  if (!object) return { state: 'missing', why: 'does not exist' };
+  const live = summarise(resource, object);
+  const claim = claimOn(live, me, revision.spec.collisionProtection);
+  if (claim === 'collision') return { state: 'collision', why: describeCollision(live) };
+  if (live.metadata.deletionTimestamp) return { state: 'unready', why: 'is being deleted' };
+  if (claim === 'adopt') return { state: 'pending', why: 'this revision has not been applied to it yet' };
+  const why = assertions.length > 0 ? probeFailure(object, assertions, !hasSucceeded(revision)) : undefined;
+  if (!why) return { state: 'ready' };
+  return {
+    state: 'unready',
+    why,
+    causes: WORKLOADS.includes(groupKindOf(declared)) ? await causesUnder(eyes, object) : undefined,
+  };
+}
+
+export async function objectStatus(
+  eyes: Eyes,
+  subject: Subject,
+  declared: KubeObject,
+  isReached: boolean,
+): Promise<ObjectStatus> {
+  const {
+    apiVersion,
+    kind,
+    metadata: { name, namespace },
+  } = declared;
+  const skipped = subject.revision.status?.skippedObjects ?? [];
+  const isSkipped = skipped.some((it) => identityOf({ ...it, metadata: it }) === identityOf(declared));
+  const verdict: Verdict = isSkipped
+    ? { state: 'skipped', why: `the cluster does not serve ${apiVersion}` }
+    : isReached
+      ? await judge(eyes, subject, declared).catch((error: unknown) => ({ state: 'unknown', why: messageOf(error) }))
+      : { state: 'pending' };
+  return { apiVersion, kind, name, namespace, ...verdict };
+}
