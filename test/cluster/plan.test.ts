@@ -8,9 +8,16 @@ import { catalog, extension, useCluster, type Live } from '../support/cluster.ts
 
 const cluster = useCluster({ audit: true });
 
-const object = (apiVersion: string, kind: string, name: string, rest: object = {}) => ({ apiVersion, kind, metadata: { name }, ...rest });
-const sized = (kind: string, maximum: number) => testCrd(kind, { specSchema: { type: 'object', properties: { size: { type: 'integer', maximum } } } });
-const resource = (kind: string, name: string, size = 1) => object('test.example.com/v1', kind, name, { spec: { size } });
+const object = (apiVersion: string, kind: string, name: string, rest: object = {}) => ({
+  apiVersion,
+  kind,
+  metadata: { name },
+  ...rest,
+});
+const sized = (kind: string, maximum: number) =>
+  testCrd(kind, { specSchema: { type: 'object', properties: { size: { type: 'integer', maximum } } } });
+const resource = (kind: string, name: string, size = 1) =>
+  object('test.example.com/v1', kind, name, { spec: { size } });
 const needs = (packageName: string) => [{ type: 'olm.package', value: { packageName, version: '>=1.0.0' } }];
 const monitor = object('monitoring.coreos.com/v1', 'ServiceMonitor', 'shop', { spec: {} });
 const secret = (password: string) => object('v1', 'Secret', 'shop', { stringData: { password } });
@@ -76,7 +83,10 @@ beforeAll(async () => {
 });
 
 const davit = (objects: object[], ...flags: string[]) =>
-  run(DAVIT, ['plan', '-f', '-', ...flags], { input: objects.map((it) => JSON.stringify(it)).join('\n'), env: { KUBECONFIG: kubeconfig } });
+  run(DAVIT, ['plan', '-f', '-', ...flags], {
+    input: objects.map((it) => JSON.stringify(it)).join('\n'),
+    env: { KUBECONFIG: kubeconfig },
+  });
 
 async function plan(objects: object[], ...flags: string[]) {
   const { code, stdout, stderr } = await davit(objects, '-o', 'json', ...flags);
@@ -88,14 +98,22 @@ async function plan(objects: object[], ...flags: string[]) {
 
 const changesIn = (planned: Live): Live[] => planned.phases.flatMap((phase: Live) => phase.objects);
 const titled = (planned: Live, ...actions: string[]) =>
-  changesIn(planned).filter(({ action }) => actions.includes(action)).map(({ kind, name }) => `${kind} ${name}`).sort();
+  changesIn(planned)
+    .filter(({ action }) => actions.includes(action))
+    .map(({ kind, name }) => `${kind} ${name}`)
+    .sort();
 const errorsIn = ({ findings }: Live): Live[] => findings.filter(({ level }: Live) => level === 'error');
 
 /** Applies the extension, and holds the plan against what the controller stores and what is then in the cluster. */
 async function applyAndCompare(wanted: Live, planned: Live) {
   await cluster.apply(wanted);
-  const active = async () => (await cluster.list('ClusterObjectSet', { labelSelector: `${Label.ownerName}=shop` })).filter(({ status }) => !status?.conditions.some(({ reason }: Live) => reason === 'Archived'));
-  await expect.poll(async () => (await cluster.get('ClusterExtension', 'shop')).status?.install?.bundle.name).toBe(planned.bundle.name);
+  const active = async () =>
+    (await cluster.list('ClusterObjectSet', { labelSelector: `${Label.ownerName}=shop` })).filter(
+      ({ status }) => !status?.conditions.some(({ reason }: Live) => reason === 'Archived'),
+    );
+  await expect
+    .poll(async () => (await cluster.get('ClusterExtension', 'shop')).status?.install?.bundle.name)
+    .toBe(planned.bundle.name);
   await cluster.waitFor('ClusterExtension', 'shop', 'Ready');
   await expect.poll(active).toHaveLength(1);
 
@@ -103,18 +121,40 @@ async function applyAndCompare(wanted: Live, planned: Live) {
   const stored = await new ManifestReader(cluster.client, 'olmv1-system').manifests(revision);
   const plain = (manifests: Live[]) => manifests.map((it) => (it.kind === 'Secret' ? it.metadata.name : it));
   expect(plain(changesIn(planned).flatMap(({ manifest }) => manifest ?? []))).toEqual(plain(stored));
-  expect(planned.phases.map(({ name }: Live) => name).filter((name: string) => name !== 'cleanup')).toEqual(revision.spec.phases.map(({ name }: Live) => name));
+  expect(planned.phases.map(({ name }: Live) => name).filter((name: string) => name !== 'cleanup')).toEqual(
+    revision.spec.phases.map(({ name }: Live) => name),
+  );
 
-  const kinds = ['ServiceAccount', 'Secret', 'ConfigMap', 'CustomResourceDefinition', 'ClusterRole', 'Role', 'ClusterRoleBinding', 'RoleBinding', 'Deployment'];
-  const live = (await Promise.all(kinds.map((kind) => cluster.list(kind, { labelSelector: `${Label.ownerName}=shop,${Label.managedBy}` })))).flat();
-  expect(live.map(({ kind, metadata }) => `${kind} ${metadata.name}`).sort()).toEqual(titled(planned, 'added', 'adopted', 'changed', 'replaced', 'unchanged'));
+  const kinds = [
+    'ServiceAccount',
+    'Secret',
+    'ConfigMap',
+    'CustomResourceDefinition',
+    'ClusterRole',
+    'Role',
+    'ClusterRoleBinding',
+    'RoleBinding',
+    'Deployment',
+  ];
+  const live = (
+    await Promise.all(
+      kinds.map((kind) => cluster.list(kind, { labelSelector: `${Label.ownerName}=shop,${Label.managedBy}` })),
+    )
+  ).flat();
+  expect(live.map(({ kind, metadata }) => `${kind} ${metadata.name}`).sort()).toEqual(
+    titled(planned, 'added', 'adopted', 'changed', 'replaced', 'unchanged'),
+  );
   return new Map(live.map(({ kind, metadata }) => [`${kind} ${metadata.name}`, metadata.uid]));
 }
 
 test('it predicts the objects of an install and of an upgrade', async () => {
   const first = extension('shop', { version: '1.0.0' });
   const [install] = await plan([first]);
-  expect(install).toMatchObject({ action: 'install', blocked: false, bundle: { name: 'shop.v1.0.0', catalog: 'test' } });
+  expect(install).toMatchObject({
+    action: 'install',
+    blocked: false,
+    bundle: { name: 'shop.v1.0.0', catalog: 'test' },
+  });
   expect(titled(install, 'skipped')).toEqual(['ServiceMonitor shop']);
   const uidsBefore = await applyAndCompare(first, install);
   expect(await plan([first])).toMatchObject([{ action: 'none', path: [] }]);
@@ -134,7 +174,9 @@ test('it predicts the objects of an install and of an upgrade', async () => {
   expect(titled(upgrade, 'replaced')).toEqual(['RoleBinding shop-extra']);
   expect(JSON.stringify(upgrade)).not.toContain('-password');
   const { stdout } = await davit([second]);
-  expect(stdout).toContain('spec.template.spec.containers[name=manager].image: "example.com/shop:1.0.0" -> "example.com/shop:1.2.0"');
+  expect(stdout).toContain(
+    'spec.template.spec.containers[name=manager].image: "example.com/shop:1.0.0" -> "example.com/shop:1.2.0"',
+  );
   expect(stdout).toContain('stringData.password: "(hidden)" -> "(hidden)"');
 
   // Offline, and for a user who may not read Secrets, the same objects come of the same change.
@@ -144,14 +186,20 @@ test('it predicts the objects of an install and of an upgrade', async () => {
   });
   await cluster.apply(reader);
   const restricted = ['--kubeconfig', await account('reader', 'reader')];
-  for (const flags of [['--catalog', ref, '--from', old], ['--catalog', ref, '--installed', 'shop@1.0.0'], restricted]) {
+  for (const flags of [
+    ['--catalog', ref, '--from', old],
+    ['--catalog', ref, '--installed', 'shop@1.0.0'],
+    restricted,
+  ]) {
     const [other] = await plan([second], ...flags);
     expect(titled(other, 'added', 'changed', 'replaced')).toEqual(titled(upgrade, 'added', 'changed', 'replaced'));
     expect(other.findings).toContainEqual(expect.objectContaining({ level: 'unchecked', check: 'collisions' }));
   }
 
   const uidsAfter = await applyAndCompare(second, upgrade);
-  const remade = [...uidsAfter].filter(([title, uid]) => (uidsBefore.get(title) ?? uid) !== uid).map(([title]) => title);
+  const remade = [...uidsAfter]
+    .filter(([title, uid]) => (uidsBefore.get(title) ?? uid) !== uid)
+    .map(([title]) => title);
   expect(remade).toEqual(titled(upgrade, 'replaced'));
   expect(await cluster.get('CustomResourceDefinition', 'useds.test.example.com')).toBeDefined();
 
@@ -161,7 +209,11 @@ test('it predicts the objects of an install and of an upgrade', async () => {
 });
 
 test('it reports every finding at once', async () => {
-  await cluster.apply([extension('risky', { version: '1.0.0' }), object('v1', 'ConfigMap', 'taken'), object('v1', 'ServiceAccount', 'weak')]);
+  await cluster.apply([
+    extension('risky', { version: '1.0.0' }),
+    object('v1', 'ConfigMap', 'taken'),
+    object('v1', 'ServiceAccount', 'weak'),
+  ]);
   await cluster.waitFor('ClusterExtension', 'risky', 'Ready');
   await cluster.apply(resource('Risk', 'large', 7));
 
@@ -169,7 +221,14 @@ test('it reports every finding at once', async () => {
     extension('risky', {}, { serviceAccount: { name: 'weak' } }),
     extension('base', {}, { namespace: 'nowhere', config: { configType: 'Inline', inline: { colour: 'red' } } }),
   ]);
-  expect([...new Set(errorsIn(risky).map(({ check }) => check))]).toEqual(['minKubeVersion', 'dependencies', 'permissions', 'crdSafety', 'collisions', 'apis']);
+  expect([...new Set(errorsIn(risky).map(({ check }) => check))]).toEqual([
+    'minKubeVersion',
+    'dependencies',
+    'permissions',
+    'crdSafety',
+    'collisions',
+    'apis',
+  ]);
   expect(JSON.stringify(errorsIn(risky))).toContain('Risk default/large');
   expect(errorsIn(base).map(({ check }) => check)).toEqual(['configuration', 'namespace']);
 
@@ -183,7 +242,9 @@ test('it names the later hop at which the controller stops', async () => {
   const [planned] = await plan([extension('hops')]);
   expect(errorsIn(planned)).toMatchObject([{ check: 'crdSafety', bundle: 'hops.v1.2.0' }]);
   await cluster.apply(extension('hops'));
-  await cluster.waitFor('ClusterExtension', 'hops', 'Progressing', { message: expect.stringMatching(/hops.v1.2.0.*validating upgrade/) });
+  await cluster.waitFor('ClusterExtension', 'hops', 'Progressing', {
+    message: expect.stringMatching(/hops.v1.2.0.*validating upgrade/),
+  });
 });
 
 test('the rest of the input counts', async () => {
@@ -199,7 +260,9 @@ test('the rest of the input counts', async () => {
     object('v1', 'Namespace', 'fresh'),
     catalog('mirror', ref, { priority: -1 }),
   ]);
-  expect(planned.map((it) => [it.name, it.bundle.catalog, [...new Set(errorsIn(it).map(({ check }) => check))]])).toEqual([
+  expect(
+    planned.map((it) => [it.name, it.bundle.catalog, [...new Set(errorsIn(it).map(({ check }) => check))]]),
+  ).toEqual([
     ['app', 'test', []],
     ['base', 'mirror', []],
     ['twin', 'test', ['collisions']],
@@ -212,5 +275,9 @@ test('it sends nothing but reads and access reviews', async () => {
   await plan([extension('base', {}, { serviceAccount: { name: 'planner' } })]);
   const requests = cluster.audit(PLANNER);
   expect(requests.some(({ objectRef }) => objectRef?.apiGroup === 'authorization.k8s.io')).toBe(true);
-  expect(requests.filter(({ verb, objectRef }) => !['get', 'list'].includes(verb) && objectRef?.apiGroup !== 'authorization.k8s.io')).toEqual([]);
+  expect(
+    requests.filter(
+      ({ verb, objectRef }) => !['get', 'list'].includes(verb) && objectRef?.apiGroup !== 'authorization.k8s.io',
+    ),
+  ).toEqual([]);
 });

@@ -10,7 +10,13 @@ const cluster = useCluster();
 beforeAll(() =>
   cluster.publish('test', [
     { package: 'demo', crds: [testCrd('Widget')] },
-    { package: 'demo', version: '2.0.0', replaces: '1.0.0', crds: [testCrd('Widget')], image: 'example.com/does-not-exist' },
+    {
+      package: 'demo',
+      version: '2.0.0',
+      replaces: '1.0.0',
+      crds: [testCrd('Widget')],
+      image: 'example.com/does-not-exist',
+    },
     { package: 'slow' },
     { package: 'steady' },
   ]),
@@ -28,10 +34,17 @@ function watch(...args: string[]) {
 test('a stuck upgrade is traced to its Pod', async () => {
   await cluster.apply(extension('demo', { version: '1.0.0' }));
   await cluster.waitFor('ClusterExtension', 'demo', 'Ready');
-  expect(await cluster.davit('status', 'demo')).toMatchObject({ code: 0, stdout: expect.stringContaining('└─ ✓ Deployment default/demo') });
+  expect(await cluster.davit('status', 'demo')).toMatchObject({
+    code: 0,
+    stdout: expect.stringContaining('└─ ✓ Deployment default/demo'),
+  });
 
   await cluster.apply(extension('demo'));
-  await expect.poll(async () => (await cluster.davit('status', 'demo')).stdout).toMatch(/Not ready, because\n {2}Pod default\/demo-\S+, container manager: ImagePullBackOff.*\n {4}→ check that the image exists/);
+  await expect
+    .poll(async () => (await cluster.davit('status', 'demo')).stdout)
+    .toMatch(
+      /Not ready, because\n {2}Pod default\/demo-\S+, container manager: ImagePullBackOff.*\n {4}→ check that the image exists/,
+    );
   const { code, stdout } = await cluster.davit('status', 'demo', '-o', 'json');
   expect(code).toBe(1);
   expect(JSON.parse(stdout)).toMatchObject({
@@ -39,15 +52,25 @@ test('a stuck upgrade is traced to its Pod', async () => {
     state: 'Reconciling',
     installed: { version: '1.0.0' },
     wanted: { version: '2.0.0' },
-    revisions: [{ name: 'demo-2', role: 'rolling out' }, { name: 'demo-1', role: 'installed' }],
+    revisions: [
+      { name: 'demo-2', role: 'rolling out' },
+      { name: 'demo-1', role: 'installed' },
+    ],
   });
-  expect(await cluster.davit('status', 'dmeo')).toMatchObject({ code: 1, stderr: expect.stringContaining('did you mean "demo"?') });
+  expect(await cluster.davit('status', 'dmeo')).toMatchObject({
+    code: 1,
+    stderr: expect.stringContaining('did you mean "demo"?'),
+  });
 });
 
 test('a watch appends each change, and ends when told to', async () => {
   const release = cluster.hold('example.com/slow');
   await cluster.apply(extension('slow', {}, { namespace: 'later' }));
-  const [text, json, stopped] = [watch('slow', '--watch'), watch('slow', '--until-ready', '-o', 'json'), watch('slow', '-w')];
+  const [text, json, stopped] = [
+    watch('slow', '--watch'),
+    watch('slow', '--until-ready', '-o', 'json'),
+    watch('slow', '-w'),
+  ];
   await expect.poll(() => text.seen.stdout).toContain('→ kubectl create namespace later');
   await cluster.kubectl('create', 'namespace', 'later');
   await expect.poll(() => text.seen.stdout).toContain('Pod later/slow-');
@@ -71,7 +94,13 @@ test('a condition that a stopped controller left behind is not believed', async 
   await cluster.waitFor('ClusterExtension', 'steady', 'Ready');
   await cluster.controller.stop();
   await cluster.kubectl('delete', 'deployment', 'steady');
-  expect(await cluster.davit('status', 'steady')).toMatchObject({ code: 1, stdout: expect.stringMatching(/steady: Degraded.*✗ Deployment default\/steady: does not exist/s) });
+  expect(await cluster.davit('status', 'steady')).toMatchObject({
+    code: 1,
+    stdout: expect.stringMatching(/steady: Degraded.*✗ Deployment default\/steady: does not exist/s),
+  });
   await cluster.apply(extension('steady', { version: '1.x' }));
-  expect(await cluster.davit('status', 'steady')).toMatchObject({ code: 1, stdout: expect.stringContaining('steady: Unobserved') });
+  expect(await cluster.davit('status', 'steady')).toMatchObject({
+    code: 1,
+    stdout: expect.stringContaining('steady: Unobserved'),
+  });
 });
