@@ -5,8 +5,7 @@ import type { ScalarMode } from '../text/scalars.ts';
 import { Failure } from '../util/errors.ts';
 import type { FileTree, TreeFile } from '../util/file-tree.ts';
 import { isObject, type JsonObject } from '../util/json.ts';
-
-export const MAX_BUNDLE_BYTES = 32 * MIB;
+import { MAX_BUNDLE_BYTES } from './size.ts';
 
 const ANNOTATIONS_FILE = 'metadata/annotations.yaml';
 const KEY_PREFIX = 'operators.operatorframework.io.bundle.';
@@ -42,11 +41,12 @@ export function propertyList(list: unknown, source: string): Property[] {
   if (list === undefined || list === null) return [];
   if (!Array.isArray(list)) throw new Failure(`${source} must be a list of {type, value} entries`);
   return list.map((entry: unknown, index) => {
-    const type = isObject(entry) ? (fieldOf(entry, 'type') ?? '') : undefined;
-    if (!isObject(entry) || typeof type === 'object') {
+    const written = isObject(entry) ? (fieldOf(entry, 'type') ?? '') : undefined;
+    const type = typeof written === 'number' || typeof written === 'boolean' ? String(written) : written;
+    if (!isObject(entry) || typeof type !== 'string') {
       throw new Failure(`${source}: entry ${index + 1} must be an object with a type and a value`);
     }
-    return { type: String(type as string | number | boolean), value: fieldOf(entry, 'value') ?? null };
+    return { type, value: fieldOf(entry, 'value') ?? null };
   });
 }
 
@@ -62,8 +62,8 @@ async function readAnnotations(files: TreeFile[]): Promise<(key: string) => stri
   if (!isObject(annotations)) throw new Failure(`${ANNOTATIONS_FILE}: "annotations" must be an object`);
   return (key) => {
     const value = fieldOf(annotations, key) ?? '';
-    if (typeof value === 'object') throw new Failure(`${ANNOTATIONS_FILE}: ${key} must be a string`);
-    return String(value as string | number | boolean);
+    if (typeof value === 'string') return value;
+    throw new Failure(`${ANNOTATIONS_FILE}: ${key} must be a string`);
   };
 }
 

@@ -54,8 +54,5 @@ export function toManifest(document: JsonObject & { kind: string }, path: string
 export function placed(manifest: Manifest, namespace: string): Manifest {
   const object = { ...manifest };
   if (NAMESPACED_KINDS.has(object.kind)) object.metadata = { ...object.metadata, namespace };
-  if (!isBuiltIn(object)) return object;
-  // Kubernetes fills in an aggregated role's rules; applying an empty list would take them away again.
-  if (object.aggregationRule && Array.isArray(object.rules) && object.rules.length === 0) delete object.rules;
-  return object.kind === 'ServiceAccount' ? withoutRepeatedSecrets(object) : object;
+  return isBuiltIn(object) && object.kind === 'ServiceAccount' ? withoutRepeatedSecrets(object) : object;
 }

@@ -1,14 +1,14 @@
 import { setImmediate as nextTurn } from 'node:timers/promises';
 import type { Manifest } from '../../api/object.ts';
 import { eachDocument, flattenLists } from '../text/documents.ts';
-import { MIB } from '../text/limits.ts';
 import { Failure } from '../util/errors.ts';
 import type { FileTree } from '../util/file-tree.ts';
 import { isObject, type JsonObject } from '../util/json.ts';
 import { type Csv, CSV_KIND, type CsvFile, decodeCsv, supportedModes } from './csv.ts';
-import { MAX_BUNDLE_BYTES, type Property, readBundleFiles } from './files.ts';
+import { type Property, readBundleFiles } from './files.ts';
 import { CRD_KIND, toManifest } from './manifest.ts';
 import { catalogProperties, mergedPropertiesAnnotation } from './properties.ts';
+import { sizeGuard } from './size.ts';
 
 export interface Bundle {
   packageName: string;
@@ -28,29 +28,6 @@ export interface Bundle {
   objects: Manifest[];
 }
 
-const MAX_BUNDLE_VALUES = 1_000_000;
-
-/** Bounds what all files add up to in memory, which aliases and tiny values can make far more than their size. */
-function sizeGuard(): (value: unknown) => void {
-  let values = 0;
-  let length = 0;
-  return function weigh(value) {
-    if (typeof value === 'string') length += value.length;
-    else if (Array.isArray(value)) value.forEach(weigh);
-    else if (isObject(value)) {
-      for (const key in value) {
-        length += key.length;
-        weigh(value[key]);
-      }
-    }
-    if (++values > MAX_BUNDLE_VALUES || length > MAX_BUNDLE_BYTES) {
-      throw new Failure(
-        `manifests/ exceeds the size limit of ${MAX_BUNDLE_VALUES} values or ${MAX_BUNDLE_BYTES / MIB} MiB`,
-      );
-    }
-  };
-}
-
 const hasKind = (document: unknown): document is JsonObject & { kind: string } =>
   isObject(document) && typeof document.kind === 'string' && document.kind !== '';
 
@@ -59,7 +36,7 @@ export async function readBundle(tree: FileTree): Promise<Bundle> {
   const files = await readBundleFiles(tree);
   const csvs: CsvFile[] = [];
   const manifests: Manifest[] = [];
-  const weigh = sizeGuard();
+  const weigh = sizeGuard('manifests/');
   for (const file of files.manifests) {
     const { path } = file;
     if (path.split('/').length > 2) throw new Failure(`${path} is in a subdirectory: manifests/ may hold only files`);

@@ -8,6 +8,7 @@ import { withRenumberedTargets } from './list-keys.ts';
 import { placed } from './manifest.ts';
 import { rbacObjects } from './rbac.ts';
 import type { Bundle } from './read.ts';
+import { sizeGuard } from './size.ts';
 import { checkSupported, checkValid } from './validate.ts';
 import { renderWebhooks, withConversion } from './webhooks.ts';
 
@@ -31,9 +32,14 @@ export async function renderBundle(bundle: Bundle, options: RenderOptions): Prom
   checkValid(bundle, config.watchNamespace);
 
   const webhooks = renderWebhooks(bundle.csv, namespace, certProvider, config.watchNamespace);
-  const deployments = deploymentsOf(bundle.csv).map((entry) =>
-    renderDeployment(entry, { ...config, bundle, namespace, certificate: webhooks.certificates.get(entry.name ?? '') }),
-  );
+  // Each Deployment repeats the CSV's annotations and the configuration.
+  const weigh = sizeGuard('the sum of the rendered Deployments');
+  const deployments = deploymentsOf(bundle.csv).map((entry) => {
+    const certificate = webhooks.certificates.get(entry.name ?? '');
+    const deployment = renderDeployment(entry, { ...config, bundle, namespace, certificate });
+    weigh(deployment);
+    return deployment;
+  });
   const objects = combine(
     [...rbacObjects(bundle, namespace, config.watchNamespace), ...deployments, ...webhooks.objects],
     [...bundle.crds.map((crd) => withConversion(crd, webhooks)), ...bundle.objects.map((it) => placed(it, namespace))],

@@ -11,7 +11,7 @@ import { CONFIGURATION_KINDS } from './webhooks.ts';
 
 const CRD_VERSION = 'apiextensions.k8s.io/v1';
 const NAME_RULE = 'use lower-case letters, digits, "-" and ".", at most 253';
-const MAX_WEBHOOKS = 1000;
+const MAX_ENTRIES = 1000;
 const MAX_REPORTED = 50;
 
 const quote = (text = ''): string => JSON.stringify(text.slice(0, 300));
@@ -120,8 +120,8 @@ export function checkSupported({ csv }: Bundle): void {
   if (csv.spec?.apiservicedefinitions?.owned?.length) {
     throw new Failure('unsupported bundle: it owns an APIService (spec.apiservicedefinitions.owned)');
   }
-  if (webhooksOf(csv).length > MAX_WEBHOOKS) {
-    throw new Failure(`unsupported bundle: it exceeds the limit of ${MAX_WEBHOOKS} webhooks`);
+  if (Math.max(webhooksOf(csv).length, deploymentsOf(csv).length) > MAX_ENTRIES) {
+    throw new Failure(`unsupported bundle: it exceeds the limit of ${MAX_ENTRIES} deployments or webhooks`);
   }
 }
 

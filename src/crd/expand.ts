@@ -5,7 +5,13 @@ import { Failure } from '../util/errors.ts';
 import { isObject, type JsonObject, valueAt } from '../util/json.ts';
 import { closest } from '../util/spelling.ts';
 import { inlineRefs, type Resolver, type Target } from './inline.ts';
-import { ANY_OBJECT, forCrd, isBuiltInName, withoutDescriptions } from './kubernetes-definitions-for-crds.ts';
+import {
+  ANY_OBJECT,
+  forCrd,
+  isBuiltInName,
+  withIntOrStrings,
+  withoutDescriptions,
+} from './kubernetes-definitions-for-crds.ts';
 import type { Definitions } from './kubernetes-definitions.ts';
 import type { Crd, CrdVersion, Schema } from './types.ts';
 import { toV1 } from './v1beta1.ts';
@@ -112,7 +118,9 @@ function resolverFor(start: Scope, sources: Sources): Resolver {
 function expandVersion(version: CrdVersion, manifest: JsonObject, sources: Sources): CrdVersion {
   const written = version.schema?.openAPIV3Schema;
   if (!written) return version;
-  const schema = inlineRefs(written, resolverFor({ path: sources.path, roots: [written, manifest] }, sources));
+  const schema = withIntOrStrings(
+    inlineRefs(written, resolverFor({ path: sources.path, roots: [written, manifest] }, sources)),
+  );
   if (schema.properties?.metadata) {
     // Kubernetes' own kinds describe this field, and so did v1beta1 CRDs; v1 refuses that.
     const { description: _description, ...metadata } = schema.properties.metadata;

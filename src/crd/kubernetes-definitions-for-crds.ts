@@ -1,4 +1,5 @@
 // Kubernetes' definitions are not valid CRD schemas as they stand. This makes one so, short of its references.
+import { sortedJson } from '../util/json.ts';
 import { mapChildren } from './inline.ts';
 import { itemsOf, propertyOf, type Schema } from './types.ts';
 
@@ -76,4 +77,18 @@ export function forCrd(name: string, definition: Schema, place: string, lookup: 
 export function withoutDescriptions(schema: Schema): Schema {
   const { description: _description, ...rest } = mapChildren(schema, withoutDescriptions);
   return rest;
+}
+
+const INT_OR_STRING_CHOICES = new Set([
+  '[{"type":"integer"},{"type":"string"}]',
+  '[{"type":"string"},{"type":"integer"}]',
+]);
+
+/** Older generators spell IntOrString as a choice of types, which a v1 CRD allows in one exact form only. */
+export function withIntOrStrings(schema: Schema): Schema {
+  const { anyOf, oneOf, 'x-kubernetes-preserve-unknown-fields': _preserves, ...rest } = schema;
+  const isChoice = !schema.type && !(anyOf && oneOf) && INT_OR_STRING_CHOICES.has(sortedJson(anyOf ?? oneOf));
+  if (isChoice) return { ...rest, ...INT_OR_STRING };
+  // Inside allOf the same choice is already valid, and the extension would not be.
+  return { ...mapChildren(schema, withIntOrStrings), ...(schema.allOf && { allOf: schema.allOf }) };
 }

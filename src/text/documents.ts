@@ -24,7 +24,7 @@ function textOf(input: Uint8Array | string, source: string): string {
   return withPlainLines(typeof input === 'string' ? input : decodeText(input, source));
 }
 
-function* split(text: string, syntax: Syntax, source: string, mode: ScalarMode): Generator<unknown> {
+function* split(text: string, syntax: Syntax, source: string, mode: ScalarMode): Generator<unknown, void> {
   const reading = { mode, aliasedValues: 0, aliasedLength: 0 };
   for (let start = 0, end, count = 0; start < text.length; start = end) {
     let documents: unknown[];
@@ -41,7 +41,7 @@ function* split(text: string, syntax: Syntax, source: string, mode: ScalarMode):
 }
 
 /** YAML may start with `{` as well. Two JSON objects in a row, or one alone, settle that this is not YAML. */
-function* jsonOrYaml(text: string, source: string, mode: ScalarMode): Generator<unknown> {
+function* jsonOrYaml(text: string, source: string, mode: ScalarMode): Generator<unknown, void> {
   const documents = split(text, JSON_STREAM, source, mode);
   let opening: IteratorResult<unknown>[];
   try {

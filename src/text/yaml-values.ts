@@ -94,16 +94,19 @@ export class ValueBuilder {
     const object: JsonObject = {};
     while (!this.closes()) {
       const event = this.events[this.next];
-      const key = this.node(depth);
-      if (typeof key === 'object') {
-        this.fail(key ? 'a key is a list or a map; quote it if it is text, as with {{ templates }}' : 'a key is null');
-      }
+      const key = this.keyOf(this.node(depth));
       const value = this.node(depth);
       if (key === '<<' && event?.type === EVENT_ID.SCALAR && event.style === SCALAR_STYLE.PLAIN)
         this.merge(object, value);
-      else setKey(object, String(key as string | number | boolean), value);
+      else setKey(object, key, value);
     }
     return object;
+  }
+
+  private keyOf(value: unknown): string {
+    if (typeof value === 'string') return value;
+    if (typeof value === 'number' || typeof value === 'bigint' || typeof value === 'boolean') return String(value);
+    this.fail(value ? 'a key is a list or a map; quote it if it is text, as with {{ templates }}' : 'a key is null');
   }
 
   /** Unlike in the YAML specification, a merge overrides the keys written before it. */

@@ -106,11 +106,6 @@ test('a shipped ServiceAccount replaces the generated one, and a later file an e
   ]);
 });
 
-test('an aggregated role does not claim its rules', async () => {
-  const manifests = [object('ClusterRole', RBAC, { aggregationRule: {}, rules: [] })];
-  expect((await render({ manifests })).at(-1)).toEqual(object('ClusterRole', RBAC, { aggregationRule: {} }));
-});
-
 test('rendering leaves the bundle and the configuration as they were', async () => {
   const crds = [testCrd('Widget')];
   const webhooks = [{ type: 'ConversionWebhook', conversionCRDs: [crds[0].metadata.name] }];
@@ -124,11 +119,19 @@ test('rendering leaves the bundle and the configuration as they were', async () 
 const widget = testCrd('Widget');
 const converting = { type: 'ConversionWebhook', conversionCRDs: [widget.metadata.name] };
 const intercepting = (group, resource) => ({ webhooks: [{ rules: [{ apiGroups: [group], resources: [resource] }] }] });
+const fortyDeployments = {
+  install: { spec: { deployments: Array.from({ length: 40 }, (_, i) => ({ name: `d${i}` })) } },
+};
 const twice = { name: 'a' };
 
 test.each([
   [{ csv: { spec: { apiservicedefinitions: { owned: [{}] } } } }, /^unsupported bundle: it owns an APIService/],
   [{ installModes: ['MultiNamespace'] }, /^unsupported bundle: bundle must support at least one of/],
+  [{ webhooks: Array(1001).fill({}) }, 'limit of 1000 deployments or webhooks'],
+  [
+    { csv: { annotations: { big: 'x'.repeat(2 ** 20) }, spec: fortyDeployments } },
+    'Deployments exceeds the size limit',
+  ],
   [{ package: '' }, 'the package name is empty'],
   [{ csv: { spec: { install: { spec: { deployments: [twice, twice] } } } } }, '"a" is defined more than once'],
   [withPods({ Bad: {} }), 'deployment "Bad" has an invalid name'],

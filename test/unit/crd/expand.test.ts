@@ -48,6 +48,11 @@ test('a list stays keyed only if each item has its keys', () => {
   expect(expand({ $ref: `${CORE}.ServiceAccount` }).properties.secrets['x-kubernetes-list-type']).toBe('atomic');
 });
 
+test.each(['anyOf', 'oneOf'])('%s string or integer takes the form that v1 allows', (junctor) => {
+  const schema = { [junctor]: [TEXT, { type: 'integer' }], 'x-kubernetes-preserve-unknown-fields': true };
+  expect(expand(schema)).toEqual({ anyOf: [{ type: 'integer' }, TEXT], 'x-kubernetes-int-or-string': true });
+});
+
 test('references are relative to the file they stand in', () => {
   const files = {
     'shared/a.yaml': {
