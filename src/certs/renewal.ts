@@ -74,7 +74,7 @@ export async function renewCertificate(
   let renewed: CertificateData = { 'ca.crt': data['ca.crt'], 'tls.crt': data['next.crt'], 'tls.key': data['next.key'] };
   if (step.kind !== 'promote') {
     const { issueServingCert } = await import('./issue.ts');
-    const { caPem, certPem, keyPem } = await issueServingCert(request);
+    const { caPem, certPem, keyPem } = await issueServingCert({ ...request, now: new Date(now) });
     const stillValid = authoritiesIn(data).filter((ca) => expiryOf(ca) > now);
     const bundle = [caPem, ...stillValid.map((ca) => ca.toString())].map((pem) => `${pem.trim()}\n`).join('');
     const pair = step.kind === 'stage' ? 'next' : 'tls';

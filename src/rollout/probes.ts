@@ -14,6 +14,9 @@ interface Finding {
 const at = (object: JsonObject, path: string): unknown => valueAt(object, path.split('.'));
 const json = (value: unknown): string => JSON.stringify(value);
 
+// A probe must not become a way to read Secrets through a status.
+const shown = (object: JsonObject, value: unknown): string => (object.kind === 'Secret' ? '(hidden)' : json(value));
+
 export function assertionsFor(
   probes: Probe[],
   { apiVersion, kind }: Kind,
@@ -47,17 +50,15 @@ function checkEqual(object: JsonObject, fieldA: string, fieldB: string): Finding
   const [a, b] = [at(object, fieldA), at(object, fieldB)];
   return isDeepStrictEqual(a, b)
     ? undefined
-    : { phrase: `"${fieldA}" != "${fieldB}" expected: ${json(a)} got: ${json(b)}` };
+    : { phrase: `"${fieldA}" != "${fieldB}" expected: ${shown(object, a)} got: ${shown(object, b)}` };
 }
 
 function checkValue(object: JsonObject, path: string, wanted: string): Finding | undefined {
   const value = at(object, path);
   if (value === undefined) return { phrase: `missing key: "${path}"` };
-  // A probe must not become a way to read Secrets through a status.
-  const shown = object.kind === 'Secret' && !path.startsWith('metadata.') ? 'another value' : json(value);
   return value === wanted
     ? undefined
-    : { phrase: `value at key "${path}" != ${json(wanted)}; expected: ${json(wanted)} got: ${shown}` };
+    : { phrase: `value at key "${path}" != ${json(wanted)}; expected: ${json(wanted)} got: ${shown(object, value)}` };
 }
 
 function check(object: JsonObject, { conditionEqual, fieldsEqual, fieldValue }: Assertion): Finding | undefined {

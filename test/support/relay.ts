@@ -24,6 +24,8 @@ export async function startRelay(cluster: Cluster, user?: object) {
     /** How many of the next requests get 429. */
     throttled: 0,
     requests: [] as { line: string; at: number }[],
+    /** Called just before a request is passed on. */
+    onRequest: (_line: string) => {},
     replies: '',
     /** The open connections stay open, and carry nothing ever again. */
     silence: () => live.clear(),
@@ -40,6 +42,7 @@ export async function startRelay(cluster: Cluster, user?: object) {
         if (!live.has(client)) return;
         const line = /^[A-Z]+ \/\S*/.exec(chunk.toString())?.[0];
         if (line) relay.requests.push({ line, at: performance.now() });
+        if (line) relay.onRequest(line);
         if (line && relay.throttled > 0 && relay.throttled--) client.write(TOO_MANY);
         else server.write(chunk);
       });
