@@ -1,0 +1,89 @@
+// `npm run bench -- [WORKLOAD...]`. docs/performance.md explains each figure.
+import { availableParallelism, cpus } from 'node:os';
+import { setTimeout as sleep } from 'node:timers/promises';
+import { EXTENSIONS } from '../../api/resources.ts';
+import { inform, print } from '../../src/util/terminal.ts';
+import { extension } from '../support/cluster.ts';
+import { largeCatalogFiles, operatorBundle, pushCatalogFiles, range, smallBundle } from './inputs.ts';
+import { installs, publish } from './installs.ts';
+import { isTrue, median, megabytes, timed, withRig, type Rig } from './rig.ts';
+
+const small = (root: string, name: string) => smallBundle(root, name);
+
+/** The slowest answer of the health endpoint during the work, in milliseconds. */
+async function slowestHealth({ controller }: Rig, work: Promise<unknown>) {
+  let [slowest, isOver] = [0, false];
+  void work.finally(() => (isOver = true));
+  while (!isOver) {
+    slowest = Math.max(slowest, await timed(async () => (await fetch(`http://${controller.health}/healthz`)).text()));
+    await sleep(20);
+  }
+  return Math.round(slowest * 1000);
+}
+
+async function catalog(rig: Rig) {
+  const files = largeCatalogFiles();
+  const parses = [];
+  for (let round = 0; round < 3; round++)
+    parses.push(
+      await timed(() => Object.values(files).forEach((text) => text.split('\n').forEach((line) => JSON.parse(line)))),
+    );
+  const ref = await pushCatalogFiles(rig.registry.address, files);
+  rig.controller = await rig.startController();
+  await fetch(`http://${rig.controller.health}/healthz`);
+  const loading = timed(async () => {
+    await rig.serve(ref);
+    await rig.client.create(EXTENSIONS, extension('p499'));
+    await rig.until(() => rig.extensions.get('p499')?.status.resolution);
+  });
+  const [slowest, seconds] = [await slowestHealth(rig, loading), await loading];
+  const size = Object.values(files).reduce((sum, text) => sum + text.length, 0) / 1e6;
+  print(
+    `catalog (${size.toFixed(0)} MB): ${seconds.toFixed(2)} s, ${(seconds / median(parses)).toFixed(2)}x parsing, peak ${megabytes(rig.controller.pid)} MB, slowest health check ${slowest} ms`,
+  );
+}
+
+async function cycles(rig: Rig) {
+  rig.controller = await rig.startController();
+  const root = rig.scratch();
+  smallBundle(root, 'cycle', '2.0.0');
+  operatorBundle(root, 'cycle', 1);
+  await publish(rig, root);
+  const resident = [];
+  for (const cycle of range(200)) {
+    const name = `cycle-${cycle}`;
+    for (const version of ['1.0.0', '2.0.0']) {
+      await rig.client.apply(EXTENSIONS, { name }, extension(name, { packageName: 'cycle', version }));
+      await rig.until(
+        () =>
+          rig.extensions.get(name)?.status.install?.bundle.version === version &&
+          isTrue(rig.extensions.get(name), 'Ready'),
+      );
+    }
+    await rig.client.delete(EXTENSIONS, { name });
+    await rig.until(() => !rig.extensions.get(name));
+    resident.push(megabytes(rig.controller.pid, 'VmRSS'));
+  }
+  print(
+    `cycles: resident MB, median of each 25 of 200: ${range(8)
+      .map((part) => median(resident.slice(part * 25, part * 25 + 25)))
+      .join(' ')}`,
+  );
+}
+
+const WORKLOADS: Record<string, () => Promise<void>> = {
+  one: () => installs('one', 15, 1, operatorBundle),
+  burst: () => installs('burst', 1, 50, operatorBundle),
+  'many-50': () => installs('many-50', 1, 50, small),
+  'many-500': () => installs('many-500', 1, 500, small, { thenSettle: true }),
+  catalog: () => withRig(catalog),
+  cycles: () => withRig(cycles),
+};
+
+const chosen = process.argv.length > 2 ? process.argv.slice(2) : Object.keys(WORKLOADS);
+if (!chosen.every((name) => Object.hasOwn(WORKLOADS, name))) {
+  inform(`usage: npm run bench -- [${Object.keys(WORKLOADS).join('|')}]...`);
+  process.exit(2);
+}
+print(`${availableParallelism()} cores of ${cpus()[0]?.model}, Node ${process.version}`);
+for (const name of chosen) await WORKLOADS[name]!();
