@@ -5,6 +5,10 @@ const FLAGS = [
   // Optimising the HTTP client's WebAssembly parser takes 35 MB for a moment.
   '--no-wasm-tier-up',
   '--no-wasm-dynamic-tiering',
+  // The young generation would grow to 32 MB in any burst.
+  '--semi-space-growth-factor=1',
+  // The old one would be left to grow fourfold between collections.
+  '--heap-growing-percent=30',
 ];
 
 /** Call it before the first request. */
