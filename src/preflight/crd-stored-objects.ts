@@ -15,7 +15,7 @@ const PAGE_SIZE = 100;
 const NAMED_OBJECTS = 10;
 const HARMS_PER_OBJECT = 3;
 
-export interface StoredObjects {
+interface StoredObjects {
   harmed: Finding[];
   /** Objects exist, and reading them cannot tell what these findings would do to them. */
   unjudged: Finding[];

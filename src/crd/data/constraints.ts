@@ -1,5 +1,5 @@
 // The keywords that judge one value without looking inside it.
-import { sortedJson, type JsonObject } from '../../util/json.ts';
+import { sortedJson } from '../../util/json.ts';
 import type { Schema } from '../types.ts';
 import { enforcedFormat, fitsFormat } from './formats.ts';
 import type { Patterns } from './patterns.ts';
@@ -71,6 +71,5 @@ export function* constraintFaults(schema: Schema, value: unknown, patterns: Patt
   if (typeof value === 'string') yield* stringFaults(schema, value, patterns);
   else if (typeof value === 'number' || typeof value === 'bigint') yield* numberFaults(schema, value);
   else if (Array.isArray(value)) yield* sizeFaults(schema, 'Items', value.length, 'items');
-  else if (typeof value === 'object')
-    yield* sizeFaults(schema, 'Properties', Object.keys(value as JsonObject).length, 'fields');
+  else if (typeof value === 'object') yield* sizeFaults(schema, 'Properties', Object.keys(value).length, 'fields');
 }

@@ -3,7 +3,7 @@ import { itemsOf, propertyOf, valuesOf, type Schema } from '../types.ts';
 import { reduceMetadata, RESOURCE_FIELDS } from './metadata.ts';
 import { fieldPath } from './values.ts';
 
-export interface Pruned {
+interface Pruned {
   value: unknown;
   /** The paths of the fields that were removed. */
   pruned: string[];

@@ -62,7 +62,10 @@ function* junctorFaults(schema: Schema, value: unknown, path: string, patterns: 
 
 function* violations(schema: Schema, value: unknown, path: string, patterns: Patterns): Generator<Violation> {
   const wrongType = typeFault(schema, value);
-  if (wrongType) return yield { path, keyword: 'type', message: wrongType };
+  if (wrongType) {
+    yield { path, keyword: 'type', message: wrongType };
+    return;
+  }
 
   for (const [keyword, message] of constraintFaults(schema, value, patterns)) yield { path, keyword, message };
   if (value === null) return;

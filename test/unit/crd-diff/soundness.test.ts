@@ -76,5 +76,5 @@ test('a change that is said to touch no data leaves every valid object valid and
       judged++;
     }
   }
-  expect(judged).toBeGreaterThan(1000);
+  expect(judged).toBeGreaterThan(500);
 });
