@@ -17,6 +17,7 @@ export interface Clients {
 /** How long a full cluster waits for attempts under way, whose combination may yet come free. */
 const PATIENCE_MS = 3000;
 const RETRY_MS = 50;
+const MAX_RECONSIDERED = 3;
 
 const seniority = ({ metadata }: Shard): string => `${metadata.creationTimestamp} ${metadata.name}`;
 
@@ -92,17 +93,20 @@ export class Allocator {
     const holder = `request/${randomUUID()}`;
     const tried: string[][] = [];
     // Another replica has begun for this tenant, and perhaps crashed.
-    let resumed = pendingClaims.find(({ spec }) => spec.shard === name && this.#fits(spec.nodeGroups))?.spec.nodeGroups;
+    let next = pendingClaims.find(({ spec }) => spec.shard === name && this.#fits(spec.nodeGroups))?.spec.nodeGroups;
     try {
-      for (; ; resumed = undefined) {
+      for (;;) {
         const stored = await this.stored(tenant);
         if (stored) return stored;
-        const nodeGroups = resumed ?? combinations.choose(this.#inventory.groups, this.#settings.groupsPerShard);
+        const nodeGroups = next ?? this.#choose();
         if (!nodeGroups || dryRun) return nodeGroups;
         tried.push(nodeGroups);
         this.#attempts.begun++;
         combinations.add(nodeGroups, holder);
-        if (await this.reserve(name, nodeGroups, false)) continue;
+        const foreseen = combinations.worstOverlap(nodeGroups);
+        const rival = await this.reserve(name, nodeGroups, false);
+        next = rival || tried.length > MAX_RECONSIDERED ? undefined : this.#betterThan(nodeGroups, foreseen);
+        if (rival || next) continue;
         const { apiVersion, kind } = SHARDS;
         const shard: Shard = { apiVersion, kind, metadata: { name }, spec: { tenant, nodeGroups } };
         const created = await this.#clients.creator.create<Shard>(SHARDS, shard).catch(ignoring(409));
@@ -112,6 +116,18 @@ export class Allocator {
       for (const groups of tried) combinations.remove(groups, holder);
       this.#attempts.ended += tried.length;
     }
+  }
+
+  #choose(): string[] | undefined {
+    return this.#inventory.combinations.choose(this.#inventory.groups, this.#settings.groupsPerShard);
+  }
+
+  /** Another replica may have claimed a near twin at the same moment. The claim we give up is void once the shard exists. */
+  #betterThan(groups: string[], foreseenOverlap: number): string[] | undefined {
+    const { combinations } = this.#inventory;
+    const overlap = combinations.worstOverlap(groups);
+    const other = overlap > foreseenOverlap ? this.#choose() : undefined;
+    return other && combinations.worstOverlap(other) < overlap ? other : undefined;
   }
 
   #fits(groups: string[]): boolean {

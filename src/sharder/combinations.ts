@@ -20,7 +20,7 @@ interface Choice {
   cost: number;
 }
 
-/** Greedy searches, each with its own random tie-breaks, of which the cheapest wins. */
+/** Greedy searches, each with its own noise, of which the cheapest wins. */
 const SEARCHES = 8;
 
 export function binomial(n: number, k: number): number {
@@ -54,17 +54,26 @@ export class Combinations {
     return [...(this.#entries.get(combinationOf(groups))?.holders ?? [])];
   }
 
+  /** The most groups that this combination has in common with any other. */
+  worstOverlap(groups: readonly string[]): number {
+    const own = this.#entries.get(combinationOf(groups));
+    const shared = new Map<Entry, number>();
+    let worst = 0;
+    for (const entry of this.#named(groups).flatMap(({ entries }) => [...entries])) {
+      const count = (shared.get(entry) ?? 0) + 1;
+      shared.set(entry, count);
+      if (entry !== own) worst = Math.max(worst, count);
+    }
+    return worst;
+  }
+
   /** A free combination, sorted. Undefined only if there is none. */
   choose(available: readonly string[], size: number, random = Math.random): string[] | undefined {
     const groups = this.#named(available);
     if (this.#isFull(groups, size)) return undefined;
     let best: Choice | undefined;
     for (let search = 0; search < SEARCHES; search++) {
-      const shuffled = groups.map((group) => ({ group, rank: random() })).sort((a, b) => a.rank - b.rank);
-      const { choice, backtracked } = this.#search(
-        shuffled.map(({ group }) => group),
-        size,
-      );
+      const { choice, backtracked } = this.#search(groups, size, random);
       if (choice && choice.cost < (best?.cost ?? Infinity)) best = choice;
       // Few are left, so searches are long and there is little to choose between.
       if (backtracked) break;
@@ -94,8 +103,9 @@ export class Combinations {
    * twice, so it passes over at most those in use. Sharing one more group with any one entry costs more than all
    * lesser overlaps together.
    */
-  #search(groups: Group[], size: number): { choice?: Choice; backtracked: boolean } {
-    const weights = Array.from({ length: size + 1 }, (_, overlap) => (this.#entries.size + 2) ** overlap);
+  #search(groups: Group[], size: number, random: () => number): { choice?: Choice; backtracked: boolean } {
+    const base = 2 * size * (this.#entries.size + 1);
+    const weights = Array.from({ length: size + 1 }, (_, overlap) => base ** overlap);
     const costIn = (costs: Float64Array, group: Group): number => costs[group.index] ?? 0;
     let backtracked = false;
 
@@ -121,7 +131,11 @@ export class Combinations {
       return undefined;
     };
 
-    const loads = Float64Array.from(this.#groups.values(), (group) => group.entries.size);
+    // Without noise, replicas that choose at the same moment would all reach for the same least-used groups.
+    const loads = Float64Array.from(
+      this.#groups.values(),
+      ({ entries }) => entries.size + random() * (entries.size + 1),
+    );
     return { choice: extend({ groups: [], cost: 0 }, groups, loads), backtracked };
   }
 }

@@ -258,12 +258,28 @@ test('new settings are in force the moment the extension is Ready, even with a l
   expect((await cluster.list('Pod', { namespace: NAME })).map(termsOf)).toEqual([undefined, undefined]);
 });
 
-test('uninstalling removes the webhooks and the processes, and keeps the shards', async () => {
+test('uninstalling removes the webhooks and the processes, and keeps the shards for a reinstall', async () => {
   const processes = cluster.localPods().map(({ process }) => process!.exited);
   await cluster.kubectl('delete', 'clusterextension', NAME);
   await expect
     .poll(() => cluster.kubectl('get', 'mutatingwebhookconfigurations,validatingwebhookconfigurations', '-o', 'name'))
     .toBe('');
   expect(await Promise.all(processes)).toEqual([0, 0]);
-  expect(await cluster.get('ShuffleShard', 'vip')).toBeDefined();
+
+  await cluster.kubectl('apply', '-f', inPackage('catalogs/examples/shuffle-sharder.yaml'));
+  await cluster.waitFor('ClusterExtension', NAME, 'Ready');
+  expect(await admit('vip')).toEqual(['a', 'b', 'c']);
+});
+
+test("the starter catalog's demo upgrades along its stable channel, then to the fast one", async () => {
+  await cluster.kubectl('apply', '-f', inPackage('catalogs/examples/greeter.yaml'));
+  await cluster.waitFor('ClusterExtension', 'greeter', 'Ready');
+  for (const [channel, range, version] of [
+    ['stable', '1.1.0', '1.1.0'],
+    ['fast', '2.x', '2.0.0'],
+  ]) {
+    const patch = { spec: { source: { catalog: { channels: [channel], version: range } } } };
+    await cluster.kubectl('patch', 'clusterextension', 'greeter', '--type=merge', '-p', JSON.stringify(patch));
+    expect((await cluster.waitFor('ClusterExtension', 'greeter', 'Ready')).status.install.bundle.version).toBe(version);
+  }
 });

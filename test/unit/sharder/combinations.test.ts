@@ -51,6 +51,22 @@ test.each([
   expect(Math.max(...worst)).toBe(atMost);
 });
 
+test('replicas that choose at the same moment seldom make near twins', () => {
+  const [groups, combinations, random] = [named(100), new Combinations(), seeded()];
+  const overlaps = Array.from({ length: 150 }, (_, round) => {
+    const [one, other] = [1, 2].map(() => combinations.choose(groups, 5, random)!);
+    for (const chosen of [one!, other!]) combinations.add(chosen, `round-${round}`);
+    return overlap(one!, other!);
+  });
+  expect(overlaps.filter((shared) => shared >= 4).length).toBeLessThan(4);
+});
+
+test('the worst overlap of a combination is with others, not with itself', () => {
+  const combinations = new Combinations();
+  for (const groups of ['abc', 'abx', 'cyz']) combinations.add([...groups], groups);
+  expect(['cba', 'cyz', 'pqr', 'abcx'].map((groups) => combinations.worstOverlap([...groups]))).toEqual([2, 1, 0, 3]);
+});
+
 test('a space too large to list is no obstacle', () => {
   expect(new Set(fill(named(1000), 16, 20).flat()).size).toBe(320);
 });

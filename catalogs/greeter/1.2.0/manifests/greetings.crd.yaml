@@ -33,4 +33,5 @@ spec:
                 language:
                   description: The language to greet in.
                   type: string
+                  maxLength: 2
                   enum: [en, fr, de]

@@ -4,6 +4,7 @@ metadata:
   name: greeter.v2.0.0
   annotations:
     description: A demo package for trying installs and upgrades
+    olm.skipRange: '>=1.0.0 <2.0.0'
 spec:
   displayName: Greeter
   description: >-

@@ -33,6 +33,7 @@ spec:
                 language:
                   description: The language to greet in.
                   type: string
+                  maxLength: 2
                   enum: [en, fr, de, ja]
                 repeat:
                   description: How many times to greet.

@@ -46,3 +46,4 @@ spec:
                   description: The claim lapses two minutes after this, unless the shard exists by then.
                   type: string
                   format: date-time
+                  maxLength: 64
