@@ -27,7 +27,11 @@ interface Case {
 
 const titleOf = ({ kind, metadata }: Manifest): string => `${kind} ${keyOf(metadata)}`;
 
-async function namespace({ world: { client, input }, baseline, isFirst }: Case): Promise<Finding[]> {
+async function namespace({
+  world: { client, input },
+  baseline,
+  isFirst,
+}: Pick<Case, 'world' | 'baseline' | 'isFirst'>): Promise<Finding[]> {
   const name = baseline.extension.spec.namespace;
   if (!isFirst || input.others.some((it) => groupKindOf(it) === 'Namespace' && it.metadata.name === name)) return [];
   if (!client) return baseline.history.installed ? [] : [unchecked('namespace', `whether "${name}" exists`)];
@@ -115,22 +119,29 @@ const CHECKS = { namespace, minKubeVersion, dependencies, permissions, crdSafety
   Record<Check, (subject: Case) => Finding[] | Promise<Finding[]>>
 >;
 
+/** A check that fails, for lack of a permission say, is one that was not made. */
+async function attempt(name: Check, check: () => Finding[] | Promise<Finding[]>): Promise<Finding[]> {
+  try {
+    return await check();
+  } catch (error) {
+    return [unchecked(name, messageOf(error))];
+  }
+}
+
 export async function checkSteps(
   { baseline, steps }: Draft,
   scene: Pick<Case, 'world' | 'around' | 'places'>,
 ): Promise<Finding[]> {
+  if (steps.length === 0) {
+    const found = await attempt('namespace', () => namespace({ ...scene, baseline, isFirst: true }));
+    return [...found, unchecked('bundle', 'all that depends on the bundle')];
+  }
   const findings: Finding[] = [];
   let before = [...(baseline.installed ?? []), ...baseline.rolling];
   for (const [index, step] of steps.entries()) {
     const subject = { ...scene, baseline, step, before, isFirst: index === 0 };
     const results = await Promise.all(
-      Object.entries(CHECKS).map(async ([name, check]) => {
-        try {
-          return await check(subject);
-        } catch (error) {
-          return [unchecked(name as Check, messageOf(error))];
-        }
-      }),
+      Object.entries(CHECKS).map(([name, check]) => attempt(name as Check, () => check(subject))),
     );
     const bundle = steps.length > 1 ? step.target.name : undefined;
     for (const finding of [...step.findings, ...results.flat()])

@@ -44,6 +44,12 @@ function firstOf(items: string[], limit: number): string[] {
   return [...items.slice(0, limit), `and ${items.length - limit} more (--full shows all)`];
 }
 
+/** A path into a CRD's schema as that of the field which it describes, such as `v1 schema ^.spec.size.maximum`. */
+function readable(path: string): string {
+  const [, version, rest] = /^spec\.versions\[name=([^\]]+)\]\.schema\.openAPIV3Schema(.*)$/s.exec(path) ?? [];
+  return rest === undefined ? path : `${version} schema ^${rest.replace(/\.properties([.[][^.[]+)/g, '$1')}`;
+}
+
 /** Long values are cut to the place where they begin to differ. */
 function fieldLine({ path, old, new: next }: FieldChange, { valueLength }: Limits): string {
   const [was = '', now = ''] = [old, next].map((value) => (value === undefined ? '' : sortedJson(value)));
@@ -52,7 +58,7 @@ function fieldLine({ path, old, new: next }: FieldChange, { valueLength }: Limit
   const start = Math.max(was.length, now.length) > valueLength ? Math.max(0, common - LEAD_IN) : 0;
   const cut = (text: string): string =>
     `${start > 0 ? '...' : ''}${text.slice(start, start + valueLength).toWellFormed()}${text.length > start + valueLength ? '...' : ''}`;
-  return `${path}: ${was ? cut(was) : '(none)'} -> ${now ? cut(now) : '(none)'}`;
+  return `${readable(path)}: ${was ? cut(was) : '(none)'} -> ${now ? cut(now) : '(none)'}`;
 }
 
 function objectLines(change: ObjectChange, limits: Limits): Line[] {
@@ -61,7 +67,7 @@ function objectLines(change: ObjectChange, limits: Limits): Line[] {
   const isProse = ({ path }: FieldChange): boolean =>
     limits === BRIEF && kind === 'CustomResourceDefinition' && /(?<!\.properties)\.description$/.test(path);
   // What the object does comes before what is said about it.
-  const isMetadata = ({ path }: FieldChange): number => Number(/(^|\.template\.)metadata\.annotations/.test(path));
+  const isMetadata = ({ path }: FieldChange): number => Number(/(^|\.template\.)metadata\./.test(path));
   const shown = fields.filter((field) => !isProse(field)).sort((a, b) => isMetadata(a) - isMetadata(b));
   const details = [
     ...firstOf(
@@ -70,7 +76,7 @@ function objectLines(change: ObjectChange, limits: Limits): Line[] {
     ),
     ...(shown.length < fields.length ? [`${fields.length - shown.length} description(s)`] : []),
   ];
-  const remark = ['added', 'changed'].includes(action) ? '' : ` (${action}${why ? `: ${why}` : ''})`;
+  const remark = !why && action !== 'adopted' ? '' : ` (${action}${why ? `: ${why}` : ''})`;
   return [
     { text: `${mark} ${kind} ${keyOf(change)}${remark}`, style },
     ...details.map((text) => ({ text: `    ${text}` })),

@@ -20,7 +20,7 @@ export interface Route {
 
 /** A bundle is out of reach from most hops, so any other reason for its loss says more. */
 function rejectedIn(choices: Choice[], views: CatalogView[], isTaken: (loser: Rejected) => boolean): Rejected[] {
-  const losers = new Map<unknown, Rejected>();
+  const losers = new Map<string, Rejected>();
   for (const { request } of choices) {
     for (const { bundle, catalog, reason } of explain(request, views)) {
       const key = JSON.stringify([catalog, bundle.name]);

@@ -50,7 +50,7 @@ const FOR_MESSAGES: [RegExp, (extension: ClusterExtension) => string][] = [
     () =>
       'stay at this version, or judge the change with `davit plan` and set spec.install.preflight.crdUpgradeSafety.enforcement',
   ],
-  [/ServiceAccount|service-account=require/, () => 'apply what `davit rbac` prints for this bundle'],
+  [/davit rbac/, () => 'apply what `davit rbac` prints for this bundle'],
   [/the bundle requires/, () => 'provide what it requires, or ask for another version'],
   [/object collisions/, () => 'remove the other object, or uninstall its owner'],
   [/does not serve this API/, () => 'install whatever provides the API'],

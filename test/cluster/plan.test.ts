@@ -1,6 +1,7 @@
 import { join } from 'node:path';
+import { gzipSync } from 'node:zlib';
 import { beforeAll, expect, test } from 'vitest';
-import { Label } from '../../api/keys.ts';
+import { Annotation, Label } from '../../api/keys.ts';
 import { ManifestReader } from '../../src/rollout/content.ts';
 import { testCrd, type TestBundle } from '../support/bundles.ts';
 import { DAVIT, run, scratch } from '../support/cli.ts';
@@ -170,7 +171,12 @@ test('it predicts the objects of an install and of an upgrade', async () => {
     permissionsGained: [{ subject: 'ServiceAccount default/shop', roles: ['ClusterRole edit'] }],
   });
   expect(titled(upgrade, 'kept')).toEqual(['CustomResourceDefinition useds.test.example.com']);
-  expect(titled(upgrade, 'removed')).toEqual(['ConfigMap old', 'CustomResourceDefinition unuseds.test.example.com']);
+  expect(titled(upgrade, 'removed')).toEqual([
+    expect.stringMatching(/^ClusterRole shop.v1.0.0/),
+    expect.stringMatching(/^ClusterRoleBinding shop.v1.0.0/),
+    'ConfigMap old',
+    'CustomResourceDefinition unuseds.test.example.com',
+  ]);
   expect(titled(upgrade, 'replaced')).toEqual(['RoleBinding shop-extra']);
   expect(JSON.stringify(upgrade)).not.toContain('-password');
   const { stdout } = await davit([second]);
@@ -269,6 +275,20 @@ test('the rest of the input counts', async () => {
     ['hen', 'test', ['dependencies']],
     ['egg', 'test', ['dependencies']],
   ]);
+});
+
+test('a release of OLM v1 that is not adopted yet counts as installed', async () => {
+  // The controller looks in its own namespace, and finds no such version, so this extension gets no revision.
+  await cluster.apply({ ...extension('egg', { version: '9.x' }), metadata: { name: 'legacy' } });
+  const labels = { [Annotation.bundleName]: 'egg.v1.0.0', [Annotation.bundleVersion]: '1.0.0' };
+  const chunk = gzipSync(JSON.stringify({ labels, manifest: '' })).toString('base64');
+  const metadata = {
+    name: 'sh.helm.release.v1.legacy.v1',
+    labels: { owner: 'operator-controller', name: 'legacy', version: '1', status: 'deployed' },
+  };
+  await cluster.apply({ apiVersion: 'v1', kind: 'Secret', metadata, data: { chunk } });
+  const planned = await plan([{ ...extension('egg'), metadata: { name: 'legacy' } }], '--system-namespace', 'default');
+  expect(planned).toMatchObject([{ installed: { name: 'egg.v1.0.0' }, path: [], blocked: false }]);
 });
 
 test('it sends nothing but reads and access reviews', async () => {

@@ -109,6 +109,11 @@ test('it says why others lost, what it passed over and what it could not check',
     expect(text).toContain(part);
 });
 
+test('a change to a schema is shown by the path of its field', async () => {
+  const result = await planOf([at('2.0.0')], { installed: ['db@1.2.0'] });
+  expect(planText(result, false)).toContain('v1 schema ^.spec.maximum: 9 -> 3');
+});
+
 test("a catalog's text stays text", async () => {
   const result = await planOf([at('1.x')], { deprecation: 'x\n```\n<img src=x> \u001b[2J' });
   expect(planMarkdown(result, false)).toMatch(/\n````diff\ndeprecation: .*x\n {4}```\n {4}<img src=x> .*\n````/);
