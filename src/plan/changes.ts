@@ -62,7 +62,7 @@ export async function changesOf(
     objects: members.map((object) => {
       const identity = identityOf(object);
       const fate = fateOf(object, old.get(identity), places, !!baseline.installed && !underWay.has(identity));
-      return { ...changeOf(object, fate), manifest: shownForm(object) } as ObjectChange;
+      return { ...changeOf(object, fate), manifest: shownForm(object) };
     }),
   }));
 

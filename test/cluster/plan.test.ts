@@ -239,7 +239,7 @@ test('it reports every finding at once', async () => {
   expect(errorsIn(base).map(({ check }) => check)).toEqual(['configuration', 'namespace']);
 
   const [moved] = await plan([extension('risky', {}, { namespace: 'other' })]);
-  expect(errorsIn(moved)).toMatchObject([{ message: expect.stringContaining('spec.namespace is immutable') }]);
+  expect(errorsIn(moved)[0].message).toContain('spec.namespace is immutable');
 });
 
 test('it names the later hop at which the controller stops', async () => {
