@@ -1,4 +1,3 @@
-import { homedir } from 'node:os';
 import { join } from 'node:path';
 import { Option, type Command } from 'commander';
 import { SYSTEM_NAMESPACE } from '../../api/keys.ts';
@@ -7,6 +6,7 @@ import { tlsOptions, type TlsFlags } from '../catalog/tls-profile.ts';
 import type { BindAddress } from '../server/listen.ts';
 import type { Named } from '../server/pull-secrets.ts';
 import { messageOf } from '../util/errors.ts';
+import { homeDir } from '../util/home.ts';
 import * as values from './flag-values.ts';
 import { collect, contextOption, examples, kubeconfigOption } from './options.ts';
 
@@ -103,7 +103,7 @@ function completed(given: GivenFlags, command: Command): ControllerFlags {
   } catch (error) {
     command.error(`error: ${messageOf(error)}`);
   }
-  const userCache = (): string => process.env.XDG_CACHE_HOME || join(homedir(), '.cache');
+  const userCache = (): string => process.env.XDG_CACHE_HOME || join(homeDir(), '.cache');
   return {
     ...given,
     cacheDir: given.cacheDir || given.cachePath || join(userCache(), 'davit', 'controller'),

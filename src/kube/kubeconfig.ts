@@ -1,10 +1,10 @@
 // Finds the cluster and user as kubectl does.
 import { existsSync } from 'node:fs';
 import { isIPv6 } from 'node:net';
-import { homedir } from 'node:os';
 import { delimiter, dirname, join, resolve } from 'node:path';
 import { readDocuments } from '../text/files.ts';
 import { Failure } from '../util/errors.ts';
+import { homeDir } from '../util/home.ts';
 import { isObject, type JsonObject } from '../util/json.ts';
 
 export interface ClusterEntry {
@@ -78,7 +78,7 @@ function entryOf(configs: Map<string, JsonObject>, type: string, name: unknown):
 }
 
 export async function findTarget({ kubeconfig, context }: TargetOptions): Promise<Target> {
-  const usual = process.env.KUBECONFIG ? process.env.KUBECONFIG.split(delimiter) : [join(homedir(), '.kube', 'config')];
+  const usual = process.env.KUBECONFIG ? process.env.KUBECONFIG.split(delimiter) : [join(homeDir(), '.kube', 'config')];
   const files = kubeconfig ? [kubeconfig] : usual.filter((file) => existsSync(file));
   if (files.length === 0) {
     if (process.env.KUBERNETES_SERVICE_HOST && !context) return inCluster(process.env.KUBERNETES_SERVICE_HOST);

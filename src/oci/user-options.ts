@@ -1,8 +1,8 @@
 // What the command line uses: the logins of Podman, skopeo and Docker, and plain HTTP on loopback.
 import { execFile } from 'node:child_process';
-import { homedir } from 'node:os';
 import { join } from 'node:path';
 import { codeOf, Failure, messageOf } from '../util/errors.ts';
+import { homeDir } from '../util/home.ts';
 import { isObject, valueAt } from '../util/json.ts';
 import { parseAuthFile, readAuths, registryKey, type Credential, type Credentials } from './credentials.ts';
 import { readIfPresent } from './host-files.ts';
@@ -17,7 +17,7 @@ interface Logins {
 /** Later files win. */
 function authFiles(env: NodeJS.ProcessEnv): string[] {
   if (env.REGISTRY_AUTH_FILE) return [env.REGISTRY_AUTH_FILE];
-  const home = env.HOME || homedir();
+  const home = env.HOME || homeDir();
   return [
     join(env.DOCKER_CONFIG || join(home, '.docker'), 'config.json'),
     join(env.XDG_CONFIG_HOME || join(home, '.config'), 'containers/auth.json'),

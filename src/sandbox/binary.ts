@@ -2,10 +2,10 @@
 import { createHash } from 'node:crypto';
 import { accessSync, constants, existsSync, readFileSync, readdirSync } from 'node:fs';
 import { mkdir, rename, rm, stat, utimes, writeFile } from 'node:fs/promises';
-import { homedir } from 'node:os';
 import { delimiter, dirname, join, resolve } from 'node:path';
 import { setTimeout as sleep } from 'node:timers/promises';
 import { Failure, codeOf } from '../util/errors.ts';
+import { homeDir } from '../util/home.ts';
 import { inPackage } from '../util/package-root.ts';
 import { Child } from './child.ts';
 
@@ -28,7 +28,7 @@ const STALE_LOCK_MS = 3 * REPORT_EVERY_MS;
 type Progress = (message: string) => void;
 
 export function userCacheDir(): string {
-  const usual = join(homedir(), process.platform === 'darwin' ? 'Library/Caches' : '.cache');
+  const usual = join(homeDir(), process.platform === 'darwin' ? 'Library/Caches' : '.cache');
   return resolve(process.env.XDG_CACHE_HOME || usual, 'davit');
 }
 

@@ -5,6 +5,14 @@ import { findTarget } from '../../../src/kube/kubeconfig.ts';
 import { issueServingCert } from '../../../src/certs/issue.ts';
 import { scratch } from '../../support/cli.ts';
 
+// As for a container's user who has neither HOME nor an entry in /etc/passwd.
+vi.mock('node:os', async (original) => ({
+  ...(await original<object>()),
+  homedir: () => {
+    throw new Error('ENOENT');
+  },
+}));
+
 afterEach(() => void vi.unstubAllEnvs());
 
 const config = (name: string, user: object = {}, cluster: object = {}) => ({
@@ -21,8 +29,8 @@ test('the files in KUBECONFIG merge, and the first to say a thing wins', async (
   expect((await findTarget({ context: 'b' })).cluster.server).toBe('https://b.invalid');
 });
 
-test('in a Pod with no kubeconfig, its own account is used', async () => {
-  vi.stubEnv('KUBECONFIG', join(scratch(), 'missing'));
+test('in a Pod with no kubeconfig and no home, its own account is used', async () => {
+  vi.stubEnv('KUBECONFIG', '');
   vi.stubEnv('KUBERNETES_SERVICE_HOST', '::1');
   vi.stubEnv('KUBERNETES_SERVICE_PORT', '6443');
   expect(await findTarget({})).toMatchObject({
