@@ -27,6 +27,9 @@ export const Annotation = {
   /** On a webhook configuration or CRD: `NAMESPACE/NAME` of the Secret whose CAs become its `caBundle`. */
   injectCaFrom: `${GROUP}/inject-ca-from`,
 
+  /** On an extension, as "false": apply CRDs whole, for an operator that needs its new API version to get ready. */
+  holdConversion: `${GROUP}/hold-conversion`,
+
   // On applied objects
   /** Names a CRD's revision, since an extension's CRDs have no owner reference. */
   revisionUid: `${GROUP}/revision-uid`,

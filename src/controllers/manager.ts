@@ -228,6 +228,8 @@ export class Manager {
     const key = ownerKey(shortened(name));
     this.#extensionsByKey.move(name, before && key, now && key);
     if (!now) this.#context.extensionReporter.forget(name);
+    if (before && !isDeepStrictEqual(now?.metadata.annotations, before.metadata.annotations))
+      this.#context.wakeRollout(key);
     if (isRespecified(now, before)) {
       this.#extension.attempts.cancel(name);
       if (before) this.#context.wakeRollout(key);

@@ -143,6 +143,10 @@ export class RevisionReconciler {
         probes: revision.spec.progressionProbes ?? [],
         probesVersion: revision.metadata.generation ?? 0,
         succeeded: hasSucceeded(revision),
+        holdsConversion:
+          isGenerated(revision) &&
+          !hasSucceeded(revision) &&
+          extension?.metadata.annotations?.[Annotation.holdConversion] !== 'false',
         certLifetimeSeconds,
       });
     } catch (error) {

@@ -22,6 +22,8 @@ export interface Pass {
   probesVersion: number;
   /** It has been complete before, so this pass is a repair. */
   succeeded: boolean;
+  /** Whether changes to a CRD's conversion wait for the revision's Pods. */
+  holdsConversion: boolean;
   certLifetimeSeconds: number;
 }
 

@@ -1,8 +1,11 @@
 // One pass over a revision: each phase in turn is applied, then probed.
 import type { RevisionStatus } from '../../api/cluster-object-set.ts';
+import { Annotation } from '../../api/keys.ts';
 import type { SkippedObject } from '../../api/schema-parts.ts';
+import { CRDS } from '../kube/resources.ts';
 import { mapBounded } from '../util/concurrency.ts';
 import { Failure, messageOf } from '../util/errors.ts';
+import { HELD } from './applied-form.ts';
 import { objectsOf } from './content.ts';
 import type { Declared } from './declared.ts';
 import { inspect, type Need } from './inspect.ts';
@@ -118,11 +121,19 @@ async function rollOutPhase(
   return COMPLETE;
 }
 
+/** An operator that needs its new API version to get ready would wait for ever, so say how to get out. */
+function withHeldHint({ content, objects }: Pass, outcome: Outcome): Outcome {
+  const isHeld = ({ convertsByWebhook, metadata: { name } }: Declared): boolean =>
+    !!convertsByWebhook && !!objects.get(CRDS, { name })?.variant?.includes(HELD);
+  if (outcome instanceof Failure || outcome.kind !== 'unready' || !objectsOf(content).some(isHeld)) return outcome;
+  const remedy = `if it needs them to get ready, annotate the extension ${Annotation.holdConversion}=false`;
+  return { kind: 'unready', message: `${outcome.message}. New CRD versions are served once it is ready; ${remedy}` };
+}
+
 export async function rollOut(pass: Pass): Promise<Progress> {
   const { phases } = pass.content;
   const progress: Progress = { outcome: COMPLETE, phases: [], skipped: [], writes: 0, wakeAtMs: Infinity };
-  const lastWorkload =
-    pass.me.extension && !pass.succeeded ? phases.findLastIndex((phase) => phase.objects.some(isDeployment)) : -1;
+  const lastWorkload = pass.holdsConversion ? phases.findLastIndex((phase) => phase.objects.some(isDeployment)) : -1;
   const attempt = (index: number, objects: Declared[], hold: boolean): Promise<Outcome> =>
     rollOutPhase(pass, index, objects, hold, progress).catch(
       (error: unknown) => new Failure(messageOf(error), 'Retrying', error),
@@ -141,6 +152,7 @@ export async function rollOut(pass: Pass): Promise<Progress> {
         .flatMap((phase) => phase.objects.filter((object) => object.convertsByWebhook));
       outcome = await attempt(index, converted, false);
     }
+    if (index === lastWorkload) outcome = withHeldHint(pass, outcome);
     progress.phases.push({ name, state: outcome === COMPLETE ? 'Complete' : 'InProgress' });
     if (progress.outcome === COMPLETE || (outcome instanceof Failure && !(progress.outcome instanceof Failure)))
       progress.outcome = outcome;

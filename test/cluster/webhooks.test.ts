@@ -27,7 +27,7 @@ function converting(kind: string, versions: string[]) {
 const operator = (name: string, version: string, rest: Partial<TestBundle>) => ({
   package: name,
   version,
-  image: `${IMAGE}:${name}-${version}`,
+  image: rest.webhooks && `${IMAGE}:${name}-${version}`,
   ...rest,
 });
 const read = async (kind: string, version: string) =>
@@ -54,6 +54,8 @@ beforeAll(async () => {
     operator('grow', '1.0.0', converting('Grown', ['v1'])),
     operator('grow', '2.0.0', converting('Grown', ['v2', 'v1'])),
     operator('grow', '3.0.0', converting('Grown', ['v2', 'v1', 'v3'])),
+    operator('eager', '1.0.0', converting('Eager', ['v1'])),
+    operator('eager', '2.0.0', converting('Eager', ['v1', 'v2'])),
     operator('fore', '1.0.0', converting('Fore', ['v1', 'v2'])),
     operator('shed', '1.0.0', converting('Shed', ['v1', 'v2'])),
     operator('shed', '2.0.0', {}),
@@ -95,6 +97,19 @@ test('an uninstall moves objects to the storage version and retires the webhook;
   await expect.poll(() => read('Grown', 'v2').catch(String)).toEqual({ count: 3 });
   await install('grow', { version: '3.0.0' });
   await expect.poll(() => read('Grown', 'v1').catch(String)).toEqual({ size: 3 });
+});
+
+test('an operator that needs its new version first can be given it', async () => {
+  await install('eager', { version: '1.0.0' });
+  const release = cluster.hold('eager-2');
+  await cluster.apply(extension('eager'));
+  await cluster.waitFor('ClusterExtension', 'eager', 'Ready', {
+    message: expect.stringContaining('hold-conversion=false'),
+  });
+  await cluster.kubectl('annotate', 'clusterextension/eager', `${P}/hold-conversion=false`);
+  await expect.poll(() => shapeOf('Eager')).toBe('Webhook v1* v2');
+  release();
+  await ready('eager', '2.0.0');
 });
 
 test('neither a foreground uninstall nor a dropped CRD leaves a dead webhook', async () => {
