@@ -30,7 +30,7 @@ function describe({ instancePath, keyword, params, data, message }: ErrorObject)
   if (keyword === 'additionalProperties')
     return `${path} has the unknown field ${JSON.stringify(params.additionalProperty)}`;
   const demand = keyword === 'pattern' ? 'must be lower-case letters and digits, with dashes or dots between' : message;
-  return `${path}${typeof data === 'object' ? '' : ` (${JSON.stringify(String(data))})`} ${demand}`;
+  return `${path}${typeof data === 'string' ? ` (${JSON.stringify(data)})` : ''} ${demand}`;
 }
 
 async function checkExtension({ namespace, source, config }: ExtensionSpec): Promise<void> {
