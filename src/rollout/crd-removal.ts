@@ -81,7 +81,7 @@ export async function retireConversion(clients: Clients, crd: Crd): Promise<Crd>
         .writer()
         .mergePatch(resource, metadata, {}, { metadataOnly: true })
         .catch(ignoring(400, 404, 409, 422));
-    await eachResource(clients, crd, rewrite).catch(ignoring(403, 429, 500));
+    await eachResource(clients, crd, rewrite).catch(ignoring(429, 500));
   }
   const { versions } = withoutConversion(crd.spec);
   const patch = {

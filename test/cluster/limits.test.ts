@@ -14,7 +14,7 @@ const aliases = Array.from(
 ).join('\n');
 const hostile: Record<string, [content: string, refusal: RegExp]> = {
   aliases: [aliases, /limit of \d+ values|alias/],
-  nesting: [`{"a":${'['.repeat(100_000)}${']'.repeat(100_000)}}`, /nesting limit/],
+  nesting: [`{"a":${'['.repeat(100_000)}${']'.repeat(100_000)}}`, /limit of 200 levels/],
   values: [`{"a":[${'{},'.repeat(5_000_000)}{}]}`, /limit of \d+ values/],
   size: [`{"a":"${'x'.repeat(70 << 20)}"}`, /size limit|limit of 32 MiB/],
 };
