@@ -1,4 +1,5 @@
 // Brings one object in line, and never writes to a version of it that was not inspected.
+import { API_VERSION } from '../../api/keys.ts';
 import type { Manifest } from '../../api/object.ts';
 import { hasCode } from '../kube/api-error.ts';
 import { toJson } from '../text/json-output.ts';
@@ -13,11 +14,25 @@ const MAX_CONFLICTS = 6;
 // No stored object has this version, so an apply that demands it can only create: one request, and no race.
 const MUST_NOT_EXIST = '1';
 
-async function takeOverFields(pass: Pass, located: Located): Promise<void> {
-  const { resource, address } = located;
+/**
+ * An apply removes only what we own. So first we inherit OLM v1's fields, and take off its owner references outright,
+ * since after a restore from backup they belong to yet another manager.
+ */
+async function takeOver(
+  pass: Pass,
+  located: Located,
+  { metadata: { ownerReferences: wanted = [] } }: Manifest,
+): Promise<void> {
+  const { resource, address, live } = located;
+  if (!live) return;
+  const owners = live.owners.filter(
+    ({ apiVersion, uid }) => apiVersion !== API_VERSION || wanted.some((owner) => owner.uid === uid),
+  );
+  if (!live.inheritable && owners.length === live.owners.length) return;
   const { managedFields = [] } = (await pass.client.get(resource, address, { metadataOnly: true }))?.metadata ?? {};
   const metadata = {
-    resourceVersion: located.live?.metadata.resourceVersion,
+    resourceVersion: live.metadata.resourceVersion,
+    ownerReferences: owners,
     managedFields: inheritFields(managedFields, resource.apiVersion),
   };
   const patched = await pass
@@ -57,8 +72,8 @@ export async function write(
   let need = first;
   for (let attempt = 1; need.kind === 'write'; attempt++) {
     try {
-      // Before a dry run too: it changes only who owns fields, and the dry run must see what the apply will remove.
-      if (located.live?.inheritable) await takeOverFields(pass, located);
+      // Before a dry run too: it changes only ownership, and the dry run must see what the apply will remove.
+      await takeOver(pass, located, need.object);
       await send(pass, located, need.object, options.dryRun);
       const { declared, live } = located;
       if (declared.certificate && need.caBundle && !options.dryRun) {

@@ -188,6 +188,12 @@ beforeAll(async () => {
     await cluster.waitFor('Deployment', name, 'Available');
     before.set(name, await uidsOf(name));
   }
+  // As after a restore from backup, another manager comes to own some owner references.
+  for (const target of [`crd/${crdName('Helm')}`, 'serviceaccount/helm']) {
+    for (const ownerReferences of [null, controllerRef(await cluster.get('ClusterExtension', 'helm'))]) {
+      await cluster.kubectl('patch', target, '--type=merge', '-p', JSON.stringify({ metadata: { ownerReferences } }));
+    }
+  }
   await cluster.apply(customResource('Doomed', 'data'));
   await cluster.kubectl('delete', 'clusterextension/doomed', '--wait=false');
   cluster.controller = await cluster.startController();
