@@ -87,7 +87,7 @@ const flagGroups = (): Record<string, Option[]> => ({
     repeatable('--tls-custom-curves <names>', 'such as X25519,prime256v1'),
   ],
   Other: [
-    flag('-v, --v <level>', 'log detail: 1 adds debug lines, 4 trace lines', values.wholeNumber, '0'),
+    flag('-v, --v <level>', '1 or more adds debug lines to the log', values.wholeNumber, '0'),
     ...IGNORED.map((name) => new Option(`--${name} <value>`, "OLM v1's; accepted and ignored")),
     new Option('--pprof-bind-address <address>').hideHelp(),
   ],

@@ -4,7 +4,7 @@ import pino, { type Logger } from 'pino';
 export const createLog = (verbosity: number): Logger =>
   pino(
     {
-      level: verbosity >= 4 ? 'trace' : verbosity >= 1 ? 'debug' : 'info',
+      level: verbosity >= 1 ? 'debug' : 'info',
       base: undefined,
       timestamp: pino.stdTimeFunctions.isoTime,
       formatters: { level: (level) => ({ level }) },

@@ -65,7 +65,6 @@ const GAUGES: GaugeRow[] = [
   },
   { name: 'process_resident_memory_bytes', help: 'Resident memory.', read: () => one(process.memoryUsage.rss()) },
   { name: 'process_start_time_seconds', help: 'When it started.', read: () => one(performance.timeOrigin / 1000) },
-  { name: 'nodejs_heap_size_used_bytes', help: 'Heap in use.', read: () => one(process.memoryUsage().heapUsed) },
 ];
 
 const HTTP_BUCKETS = [0.1, 0.2, 0.3, 0.4, 0.5, 0.6, 0.7, 0.8, 0.9, 1, 1.2, 1.6, 2, 2.4, 2.8, 3.2, 3.6, 4, 10];
