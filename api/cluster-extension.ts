@@ -179,7 +179,7 @@ const status = object(
         'Ready: the wanted bundle and configuration are rolled out and available. Installed: some bundle has been. Progressing: what is under way, or what blocks it. Available: the installed objects pass their probes. Reconciling and Stalled: the same for GitOps tools. Deprecated, PackageDeprecated, ChannelDeprecated and BundleDeprecated: what the catalog says.',
       ),
     ),
-    install: optional(object('What is installed. Absent until the first rollout succeeds.', { bundle })),
+    install: optional(object('What was last installed. Absent until the first rollout succeeds.', { bundle })),
     resolution: optional(object('What is being aimed for.', { bundle })),
     availableUpgrade: optional(object('The next upgrade, which waits for spec.upgrade.approvedVersion.', bundleFields)),
     activeRevisions: optional(

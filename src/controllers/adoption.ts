@@ -12,8 +12,14 @@ import { Failure } from '../util/errors.ts';
 import type { Context, SystemSecret } from './context.ts';
 import { amend, publish } from './publish.ts';
 
-export const IGNORE_ACCOUNT_REMEDY =
-  'The extension keeps running untouched. Grant what is missing, remove spec.serviceAccount, or run the controller with --service-account=ignore';
+/** The refusal of an account for objects that exist already. */
+export function accountRefusal(lacking: string, isOlmv1s: boolean): Failure {
+  const remedy =
+    'Grant what is missing, remove spec.serviceAccount, or run the controller with --service-account=ignore.';
+  const warning =
+    ' Until then its CRDs are owned as OLM v1 left them: a delete with --cascade=foreground would take their data.';
+  return new Failure(`${lacking}\nThe extension keeps running untouched. ${remedy}${isOlmv1s ? warning : ''}`);
+}
 
 export function unadoptedRecord(context: Context, { metadata }: ClusterExtension): SystemSecret | undefined {
   const records = context
@@ -38,7 +44,7 @@ export async function adoptRelease(
     const { target, objects: released } = await readRelease(client, record.metadata);
     const objects = released.map((object) => storedForm(extension, target, object));
     const lacking = await lackingPermissions(client, extension, account, objects, []);
-    if (lacking) throw new Failure(`${lacking}\n${IGNORE_ACCOUNT_REMEDY}`);
+    if (lacking) throw accountRefusal(lacking, true);
     const annotations = {
       ...bundleAnnotations(extension, target),
       ...settingsAnnotations(extension, account),

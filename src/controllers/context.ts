@@ -45,6 +45,7 @@ export interface Context extends Settings {
   objects: LiveObjects;
   contents: Contents;
   extensionReporter: Reporter<ClusterExtension>;
+  revisionReporter: Reporter<ClusterObjectSet>;
   /** By the key of `rolloutKeyOf`. */
   revisionsAt(key: string): ClusterObjectSet[];
   helmRecordsOf(extensionName: string): SystemSecret[];

@@ -7,6 +7,7 @@ import {
   conditionOf,
   hasSucceeded,
   identityOfBundle,
+  isSameVersion,
   rolledBackFrom,
   targetOf,
   type History,
@@ -125,6 +126,16 @@ function activeRevisionsOf(
   return revisions.length > 0 ? revisions : undefined;
 }
 
+/** It had all that it wanted, and only a catalog that cannot be consulted could say otherwise. */
+function isAwaitingNews(
+  { metadata, status }: ClusterExtension,
+  { history: { installed, newest }, choice, stage }: ExtensionReport,
+): boolean {
+  if (!choice?.awaitsCatalog || stage !== choice.aim || !installed || newest !== installed) return false;
+  const wanted = status?.observedGeneration === metadata.generation && !status?.progress && status?.resolution?.bundle;
+  return !!wanted && isSameVersion(wanted, targetOf(installed));
+}
+
 export function extensionStatus(extension: ClusterExtension, report: ExtensionReport): ExtensionStatus {
   const { history, choice, stage, deadlineMs, since, now } = report;
   const { installed, newest } = history;
@@ -132,15 +143,17 @@ export function extensionStatus(extension: ClusterExtension, report: ExtensionRe
     status: before = {},
     metadata: { generation = 0 },
   } = extension;
-  const target = aimIn(choice)?.target;
+  const isAwaiting = isAwaitingNews(extension, report);
+  const target = isAwaiting ? before.resolution?.bundle : aimIn(choice)?.target;
+  const wanted = stage === 'published' || isAwaiting ? newest : undefined;
 
   // A workload that fails after its rollout makes the extension unready, but misses no deadline.
-  const isRolledOut = stage === 'published' && !!newest && newest === installed;
+  const isRolledOut = !!wanted && wanted === installed;
   const progress =
     isRolledOut || stage === 'rolledBack' ? undefined : clockFor(before.progress, generation, target?.name, since);
   let progressing = progressingOf(extension, report);
-  const probed = stage === 'published' ? conditionOf(newest, 'Available') : undefined;
-  const isReady = isRolledOut && progressing.reason === 'Succeeded' && probed?.status === 'True';
+  const probed = conditionOf(wanted, 'Available');
+  const isReady = isRolledOut && ofRevision(wanted).reason === 'Succeeded' && probed?.status === 'True';
   const installedVerdict = installedOf(extension, report, progressing);
   if (now >= expiryOf(progress, deadlineMs)) progressing = pastDeadline('Revision', progressing, deadlineMs);
 
@@ -148,14 +161,18 @@ export function extensionStatus(extension: ClusterExtension, report: ExtensionRe
     Installed: installedVerdict,
     Progressing: progressing,
     Available: conditionOf(installed, 'Available'),
-    ...gitOpsVerdicts(progressing, isReady, probed?.status === 'False' ? probed.message : undefined),
+    ...gitOpsVerdicts(
+      isReady ? ofRevision(wanted) : progressing,
+      isReady,
+      probed?.status === 'False' ? probed.message : undefined,
+    ),
     ...deprecationVerdicts(extension, report),
   };
-  const unadoptedInstall = report.unadopted ? before.install : undefined;
+
   return {
     observedGeneration: generation,
     conditions: stamp(verdicts, before.conditions, generation, now),
-    install: installed ? { bundle: identityOfBundle(targetOf(installed)) } : unadoptedInstall,
+    install: installed ? { bundle: identityOfBundle(targetOf(installed)) } : before.install,
     resolution: target && { bundle: identityOfBundle(target) },
     availableUpgrade: choice?.availableUpgrade,
     activeRevisions: activeRevisionsOf(history, generation),

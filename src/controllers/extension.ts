@@ -1,18 +1,18 @@
 // The ClusterExtension reconciler: choose a bundle, make the newest revision hold it, report once.
 import type { ClusterExtension } from '../../api/cluster-extension.ts';
 import { selectCatalogs } from '../extension/catalogs.ts';
-import { choose, type Choice } from '../extension/choice.ts';
+import { choose, lastInstalled, type Choice } from '../extension/choice.ts';
 import {
   bundlePrefix,
   conditionOf,
   historyOf,
-  isSameVersion,
   rolledBackFrom,
   shortened,
   targetOf,
   type History,
 } from '../extension/history.ts';
 import { accountFor, namedAccountOf } from '../extension/revision.ts';
+import { rollbackFor } from '../extension/rollback.ts';
 import type { Next } from '../kube/queue.ts';
 import { Failure, toFailure } from '../util/errors.ts';
 import { adoptOrphans, adoptRelease, unadoptedRecord } from './adoption.ts';
@@ -21,7 +21,8 @@ import type { CatalogContent } from './catalog-content.ts';
 import { deadlineMsOf, expiryOf } from './conditions.ts';
 import { ownerKey, setFinalizers, type Context } from './context.ts';
 import { extensionStatus, type Stage } from './extension-status.ts';
-import { failureOf, Installer, type Job } from './installer.ts';
+import { Installer } from './installer.ts';
+import type { Job } from './preflight.ts';
 import { nextFor, reportingDuring } from './reporter.ts';
 import { surroundingsOf } from './surroundings.ts';
 import { EXTENSION_FINALIZERS, uninstall } from './uninstall.ts';
@@ -101,25 +102,18 @@ export class ExtensionReconciler {
   }
 
   /** Resolves to whether the extension is, and stays, rolled back. */
-  async #rollBack(job: Job, { aim }: Choice): Promise<boolean> {
-    const {
-      extension,
-      history: { installed, newest },
-    } = job;
-    const { spec, metadata, status } = extension;
-    if (spec.upgrade?.onFailure !== 'Rollback' || !installed || !newest) return false;
-    const failed = rolledBackFrom(newest);
-    if (failed) {
-      if (failed.generation !== metadata.generation) return false;
-      if (newest === installed) return aim instanceof Failure || isSameVersion(aim.target, failed);
-      if (!this.#context.contents.hasSecrets(newest)) await this.installer.rollBack(job, installed, failed);
-      return true;
-    }
-    const clock = status?.progress;
-    const isTimed =
-      newest !== installed && clock?.generation === metadata.generation && clock?.target === targetOf(newest).name;
-    if (!isTimed || Date.now() < expiryOf(clock, deadlineMsOf(spec, this.#context.defaultDeadlineMs))) return false;
-    await this.installer.rollBack(job, installed, failureOf(extension, newest));
+  async #rollBack(job: Job, { aim }: Choice, signal: AbortSignal): Promise<boolean> {
+    const { contents, defaultDeadlineMs } = this.#context;
+    const { extension, history } = job;
+    const { installed, newest } = history;
+    const isLate = Date.now() >= expiryOf(extension.status?.progress, deadlineMsOf(extension.spec, defaultDeadlineMs));
+    const failed = rollbackFor(extension, history, aim, isLate);
+    if (!failed || !installed || !newest) return false;
+    if (rolledBackFrom(newest) && contents.hasSecrets(newest)) return true;
+    // A finished rollback that has lost a Secret has no earlier revision to copy from.
+    if (newest === installed)
+      await this.installer.install(job, { target: targetOf(installed), rolledBack: failed }, signal);
+    else await this.installer.rollBack(job, installed, failed);
     return true;
   }
 
@@ -128,7 +122,7 @@ export class ExtensionReconciler {
     try {
       await this.installer.amendSettings(this.#job(extension));
       const job = this.#job(extension);
-      if (await this.#rollBack(job, choice)) return 'rolledBack';
+      if (await this.#rollBack(job, choice, signal)) return 'rolledBack';
       if (aim instanceof Failure) return aim;
       if (this.installer.isCurrent(job, aim)) return 'published';
 
@@ -156,7 +150,7 @@ export class ExtensionReconciler {
       this.#history(extension),
     ];
     // The choice began from the revision that was installed then. If another has succeeded since, a further hop may be due.
-    const installedVersion = history.installed && targetOf(history.installed).version;
+    const installedVersion = lastInstalled(extension, history)?.version;
     if (choice && stage === 'published' && choice.request.installedVersion !== installedVersion) return { afterMs: 0 };
 
     const unadopted = history.all.length === 0 && unadoptedRecord(this.#context, extension) !== undefined;

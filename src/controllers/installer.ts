@@ -1,26 +1,23 @@
 // Takes an extension from a chosen bundle to a published revision.
-import type { ClusterExtension } from '../../api/cluster-extension.ts';
 import type { ClusterObjectSet } from '../../api/cluster-object-set.ts';
 import { Annotation } from '../../api/keys.ts';
-import { isCrd, type KubeObject, type Manifest } from '../../api/object.ts';
+import { isCrd, type KubeObject } from '../../api/object.ts';
 import { readBundle, type Bundle } from '../bundle/read.ts';
 import type { CertProvider } from '../bundle/render.ts';
+import type { Crd } from '../crd/types.ts';
 import type { Aim } from '../extension/choice.ts';
 import {
   annotationOf,
-  conditionOf,
-  identityOfBundle,
   isActive,
   isSameVersion,
   targetOf,
   type History,
   type RolledBack,
 } from '../extension/history.ts';
-import { keepsLiveCrds, withLiveCrds } from '../extension/live-crds.ts';
+import { isGoingBack, withLiveCrds } from '../extension/live-crds.ts';
 import {
   certProviderFor,
   certProviderIn,
-  crdSafety,
   droppedFrom,
   isRendered,
   lackingPermissions,
@@ -36,23 +33,19 @@ import {
   recordedAccountOf,
   settingsAnnotations,
   storedForm,
-  type Account,
 } from '../extension/revision.ts';
-import { CRDS, NAMESPACES } from '../kube/resources.ts';
+import { CRDS } from '../kube/resources.ts';
 import { objectsOf } from '../rollout/content.ts';
+import { rewriteStored } from '../rollout/crd-removal.ts';
 import { pack } from '../rollout/packing.ts';
 import { limiter } from '../util/concurrency.ts';
 import { Failure } from '../util/errors.ts';
-import { IGNORE_ACCOUNT_REMEDY } from './adoption.ts';
+import { accountRefusal } from './adoption.ts';
 import type { Context } from './context.ts';
+import { preflight, type Job } from './preflight.ts';
 import { amend, isPublished, publish, type Publication } from './publish.ts';
 import { PullSlots } from './pull-slots.ts';
-
-export interface Job {
-  extension: ClusterExtension;
-  history: History;
-  account: Account | undefined;
-}
+import { writerAs } from './removal.ts';
 
 export class Installer {
   /** The extensions that wait for something to be installed, with what their bundle needs. */
@@ -88,7 +81,7 @@ export class Installer {
           await contents.reader().manifests(revision),
           [],
         );
-        if (lacking) throw new Failure(`${lacking}\n${IGNORE_ACCOUNT_REMEDY}`);
+        if (lacking) throw accountRefusal(lacking, !annotationOf(revision, Annotation.inputDigest));
       }
       await amend(this.#context, extension, revision, settingsAnnotations(extension, account));
     }
@@ -118,12 +111,8 @@ export class Installer {
   async rollBack({ extension, history, account }: Job, good: ClusterObjectSet, failed: RolledBack): Promise<void> {
     const { client, contents } = this.#context;
     const target = targetOf(good);
-    const objects = await withLiveCrds(
-      client,
-      extension,
-      await contents.reader().manifests(good),
-      await this.#declaredIn(history),
-    );
+    const stored = (await contents.reader().manifests(good)).map((object) => storedForm(extension, target, object));
+    const objects = await withLiveCrds(client, extension, target, stored);
     const annotations = {
       ...Object.fromEntries(
         [Annotation.inputDigest, Annotation.certProvider, Annotation.properties].map((key) => [
@@ -137,7 +126,7 @@ export class Installer {
       [Annotation.rolledBackFrom]: JSON.stringify(failed),
     };
     await publish(this.#context, extension, history, {
-      phases: pack(objects.map((object) => storedForm(extension, target, object))),
+      phases: pack(objects),
       annotations,
     });
   }
@@ -159,7 +148,7 @@ export class Installer {
 
   async #prepare(
     job: Job,
-    { target, properties, nextHop }: Aim,
+    { target, properties, nextHop, rolledBack }: Aim,
     bundle: Bundle,
     certProvider: CertProvider,
   ): Promise<Publication> {
@@ -172,12 +161,9 @@ export class Installer {
         needs: prerequisitesOf(bundle, properties),
       });
     }
-    const earlier = await this.#declaredIn(history);
-    const isGoingBack = keepsLiveCrds(target, history);
-    if (isGoingBack)
-      objects = (await withLiveCrds(this.#context.client, extension, objects, earlier)).map((object) =>
-        storedForm(extension, target, object),
-      );
+    const { client } = this.#context;
+    const hasLiveCrds = await isGoingBack(client, extension, target, history);
+    if (hasLiveCrds) objects = await withLiveCrds(client, extension, target, objects);
 
     const annotations = {
       ...bundleAnnotations(extension, target),
@@ -186,53 +172,23 @@ export class Installer {
       [Annotation.inputDigest]: inputDigestOf(extension, target),
       [Annotation.certProvider]: certProviderIn(objects) && certProvider,
       [Annotation.nextHop]: nextHop,
-      [Annotation.keepsLiveCrds]: isGoingBack ? 'true' : undefined,
-      [Annotation.rolledBackFrom]: undefined,
+      [Annotation.keepsLiveCrds]: hasLiveCrds ? 'true' : undefined,
+      [Annotation.rolledBackFrom]: rolledBack && JSON.stringify(rolledBack),
     };
     const publication = { phases: pack(objects), annotations };
-    if (!isPublished(history, publication))
-      await this.#preflight(job, objects, droppedFrom(earlier, objects), isGoingBack);
+    if (isPublished(history, publication)) return publication;
+    const dropped = droppedFrom(await this.#declaredIn(history), objects);
+    await preflight(this.#context, job, objects, dropped, hasLiveCrds);
+    await this.#rewriteDropped(job, dropped);
     return publication;
   }
 
-  async #preflight(
-    { extension, account }: Job,
-    objects: Manifest[],
-    dropped: KubeObject[],
-    isGoingBack: boolean,
-  ): Promise<void> {
-    const { client, namespaces, extensionReporter } = this.#context;
-    const { namespace } = extension.spec;
-    if (!namespaces.get(namespace) && !(await client.get(NAMESPACES, { name: namespace }, { metadataOnly: true }))) {
-      throw new Failure(`namespace "${namespace}" not found: create it, and this extension goes on by itself`);
+  /** The new operator will not convert a CRD that it drops, so this is the last chance to move its objects. */
+  async #rewriteDropped({ account }: Job, dropped: KubeObject[]): Promise<void> {
+    const clients = { client: this.#context.client, writer: () => writerAs(this.#context, account) };
+    for (const { metadata } of dropped.filter(isCrd)) {
+      const crd = await clients.client.get<Crd>(CRDS, metadata);
+      if (crd) await rewriteStored(clients, crd);
     }
-    const liveCrds = isGoingBack
-      ? []
-      : objects.filter((object) => isCrd(object) && this.#context.objects.get(CRDS, object.metadata));
-    const [lacking, { blocking, findings }] = await Promise.all([
-      lackingPermissions(client, extension, account, objects, dropped),
-      crdSafety(client, extension, liveCrds, dropped),
-    ]);
-    if (lacking || blocking) throw new Failure([blocking, lacking].filter(Boolean).join('\n'));
-    if (findings.length === 0) return;
-    const lines = findings.slice(0, 5).map(({ crd, path, message }) => [crd, path, message].filter(Boolean).join(': '));
-    extensionReporter.event(
-      extension,
-      'Warning',
-      'CRDChanged',
-      `${findings.length} CRD change(s) were let through:\n${lines.join('\n')}`,
-    );
   }
-}
-
-export function failureOf(extension: ClusterExtension, revision: ClusterObjectSet): RolledBack {
-  const last =
-    conditionOf(revision, 'Available')?.status === 'False'
-      ? conditionOf(revision, 'Available')
-      : conditionOf(revision, 'Progressing');
-  return {
-    ...identityOfBundle(targetOf(revision)),
-    generation: extension.metadata.generation,
-    message: last?.message.slice(0, 1000) ?? '',
-  };
 }

@@ -56,15 +56,14 @@ export async function remove(
     own[0]?.phases.findIndex((phase) =>
       phase.objects.some((object) => object.kind === live.resource.kind && object.metadata.name === live.metadata.name),
     ) ?? -1;
-  const onKept = (name: string): void => {
-    if (extension)
-      extensionReporter.event(
-        extension,
-        'Normal',
-        'CRDKept',
-        `CRD ${name} stays in the cluster, as spec.uninstall.crds is ${crdPolicy}.`,
-      );
-  };
+  const tell = (type: 'Normal' | 'Warning', reason: string, news: string) => (name: string) =>
+    extension && extensionReporter.event(extension, type, reason, `CRD ${name} ${news}.`);
+  const onKept = tell('Normal', 'CRDKept', `stays in the cluster, under the policy ${crdPolicy}`);
+  const onGuarded = tell(
+    'Warning',
+    'CRDReadOnly',
+    'has objects that could not be moved to its storage version; they may read incompletely, and cannot be changed, until it is installed again',
+  );
   const packageName = extension?.spec.source.catalog.packageName ?? annotationOf(leaving[0], Annotation.packageName);
 
   try {
@@ -77,7 +76,7 @@ export async function remove(
       isHeld: (live) => (live.holder ? uids.has(live.holder) : isStripped(live)),
       isWanted: (live) => wanted.has(identityOfLive(live)),
       rankOf: (live) => (isOfExtension || !own[0] ? rankOf(live.resource) : phaseIndexOf(live)),
-      crds: isOfExtension ? { policy: crdPolicy, packageName, onKept } : undefined,
+      crds: isOfExtension ? { policy: crdPolicy, packageName, onKept, onGuarded } : undefined,
     });
   } finally {
     for (const revision of leaving) contents.lighten(revision);

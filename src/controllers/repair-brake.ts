@@ -13,8 +13,8 @@ export class RepairBrake {
     this.#windows.set(key, window);
   }
 
-  pausedUntil(key: string): number | undefined {
+  isOn(key: string): boolean {
     const window = this.#windows.get(key);
-    return window && window.repairs >= MAX_REPAIRS && window.endsAt > Date.now() ? window.endsAt : undefined;
+    return !!window && window.repairs >= MAX_REPAIRS && window.endsAt > Date.now();
   }
 }

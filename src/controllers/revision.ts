@@ -1,5 +1,5 @@
 // The ClusterObjectSet reconciler. One pass handles all the revisions of one owner, newest first.
-import type { ClusterExtension, CrdPolicy } from '../../api/cluster-extension.ts';
+import type { ClusterExtension } from '../../api/cluster-extension.ts';
 import type { ClusterObjectSet } from '../../api/cluster-object-set.ts';
 import { Annotation, Finalizer, GROUP, Label } from '../../api/keys.ts';
 import type { OwnerReference } from '../../api/object.ts';
@@ -17,34 +17,34 @@ import type { Client } from '../kube/client.ts';
 import type { Next } from '../kube/queue.ts';
 import { CRDS } from '../kube/resources.ts';
 import type { Applier } from '../rollout/applied-form.ts';
-import { assertUnchanged, type Content } from '../rollout/content.ts';
+import { assertUnchanged, objectsOf, type Content } from '../rollout/content.ts';
 import { rollOut, type Progress } from '../rollout/roll-out.ts';
-import { Failure, messageOf, toFailure } from '../util/errors.ts';
+import { Failure, toFailure } from '../util/errors.ts';
 import { deadlineMsOf } from './conditions.ts';
 import { setFinalizers, type Context } from './context.ts';
-import { remove, writerAs } from './removal.ts';
+import { writerAs } from './removal.ts';
 import { RepairBrake } from './repair-brake.ts';
-import { nextFor, Reporter } from './reporter.ts';
-import { revisionExpiry, rolloutStatus, teardownStatus } from './revision-status.ts';
+import { nextFor } from './reporter.ts';
+import { retire } from './retirement.ts';
+import { revisionExpiry, rolloutStatus } from './revision-status.ts';
 
 interface Wish {
   retry?: boolean;
   wakeAtMs?: number;
 }
 
-const COLLISION_RETRY_MS = 10_000;
+// What a retry waits for, such as a colliding object's removal, is often not watched.
+const RETRY_BY_MS = 10_000;
 
 const ownerNameOf = ({ metadata }: ClusterObjectSet): string | undefined =>
   metadata.ownerReferences?.find(({ kind }) => kind === EXTENSIONS.kind)?.name;
 
 export class RevisionReconciler {
-  readonly reporter: Reporter<ClusterObjectSet>;
   readonly #context: Context;
   readonly #brake = new RepairBrake();
 
   constructor(context: Context) {
     this.#context = context;
-    this.reporter = new Reporter(context.client, context.revisions, context.log);
   }
 
   async reconcile(key: string): Promise<Next> {
@@ -61,7 +61,9 @@ export class RevisionReconciler {
       wishes.push(
         await (isActive(revision)
           ? this.#rollOut(key, revision, siblings, extension)
-          : this.#retire(revision, siblings, extension)),
+          : retire(this.#context, revision, siblings, extension).then((isOver) =>
+              isOver ? {} : { retry: true, wakeAtMs: Date.now() + RETRY_BY_MS },
+            )),
       );
     }
     return nextFor(
@@ -75,7 +77,9 @@ export class RevisionReconciler {
     return extension?.metadata.uid === owningExtensionUid(revision) ? extension : undefined;
   }
 
-  #writer(revision: ClusterObjectSet, extension: ClusterExtension | undefined): Client {
+  #writer(key: string, revision: ClusterObjectSet, extension: ClusterExtension | undefined): Client {
+    if (hasSucceeded(revision) && this.#brake.isOn(key))
+      throw new Failure('something keeps changing this object, so its repair is paused for a moment');
     const recorded = recordedAccountOf(revision);
     if (!extension) return writerAs(this.#context, recorded);
     const account = accountFor(namedAccountOf(extension), this.#context.serviceAccountMode);
@@ -84,7 +88,12 @@ export class RevisionReconciler {
     return writerAs(this.#context, account);
   }
 
-  #applier(revision: ClusterObjectSet, siblings: ClusterObjectSet[], extension: ClusterExtension | undefined): Applier {
+  #applier(
+    revision: ClusterObjectSet,
+    content: Content,
+    siblings: ClusterObjectSet[],
+    extension: ClusterExtension | undefined,
+  ): Applier {
     const { name, uid = '', labels } = revision.metadata;
     const ownerName = labels?.[Label.ownerName];
     const packageName = annotationOf(revision, Annotation.packageName) ?? '';
@@ -98,7 +107,11 @@ export class RevisionReconciler {
       ),
       extension:
         ownerName && isGenerated(revision) ? { ownerName, packageName, uid: extension?.metadata.uid } : undefined,
-      anchor: extension && crdPolicyOf(extension) === 'Delete' ? this.#anchor() : undefined,
+      anchor:
+        extension &&
+        (crdPolicyOf(extension) === 'Delete' || objectsOf(content).some((object) => object.convertsByWebhook))
+          ? this.#anchor()
+          : undefined,
     };
   }
 
@@ -120,11 +133,10 @@ export class RevisionReconciler {
     // Rolling a superseded bundle any further would only put content in place that nobody wants.
     if (isSuperseded && isGenerated(seen) && !hasSucceeded(seen)) {
       contents.lighten(seen);
-      this.reporter.forget(seen.metadata.name);
+      this.#context.revisionReporter.forget(seen.metadata.name);
       return {};
     }
-    const pausedUntil = this.#brake.pausedUntil(key);
-    if (pausedUntil) return { wakeAtMs: pausedUntil };
+
     const revision = await setFinalizers(client, revisions, seen, [Finalizer.teardown], true);
     if (!revision) return {};
 
@@ -135,10 +147,10 @@ export class RevisionReconciler {
       assertUnchanged(revision, content);
       progress = await rollOut({
         client,
-        writer: () => this.#writer(revision, extension),
+        writer: () => this.#writer(key, revision, extension),
         objects,
         manifests: contents.reader(),
-        me: this.#applier(revision, siblings, extension),
+        me: this.#applier(revision, content, siblings, extension),
         content,
         probes: revision.spec.progressionProbes ?? [],
         probesVersion: revision.metadata.generation ?? 0,
@@ -164,13 +176,13 @@ export class RevisionReconciler {
       !hasSucceeded(revision) &&
       reason === 'RollingOut' &&
       (conditionOf(revision, 'Progressing')?.reason ?? reason) === reason;
-    const againAt = await this.reporter.report(revision, status, isRoutine);
+    const againAt = await this.#context.revisionReporter.report(revision, status, isRoutine);
     if (againAt === Infinity) contents.lighten(revision);
     if (reason === 'Succeeded' && againAt === Infinity)
       await this.#archive(siblings.filter((other) => isActive(other) && other.spec.revision < revision.spec.revision));
 
     const expiry = reason === 'Succeeded' ? Infinity : revisionExpiry(revision, deadlineMs);
-    const retryBy = failure && !failure.terminal ? now + COLLISION_RETRY_MS : Infinity;
+    const retryBy = failure && !failure.terminal ? now + RETRY_BY_MS : Infinity;
     return {
       retry: retryBy !== Infinity,
       wakeAtMs: Math.min(
@@ -188,41 +200,5 @@ export class RevisionReconciler {
       const patch = { metadata: { uid: metadata.uid }, spec: { lifecycleState: 'Archived' } };
       revisions.observe(await client.mergePatch<ClusterObjectSet>(REVISIONS, metadata, patch));
     }
-  }
-
-  /** `Delete` is for a CRD that the user's bundle drops, never for one lost to an archived or deleted revision. */
-  #crdPolicy(revision: ClusterObjectSet, staying: ClusterObjectSet[], extension?: ClusterExtension): CrdPolicy {
-    const policy = extension ? crdPolicyOf(extension) : annotationOf(revision, Annotation.crdPolicy);
-    const isUpgraded = staying.some((other) => hasSucceeded(other) && other.spec.revision > revision.spec.revision);
-    return policy === 'Keep' || (policy === 'Delete' && isUpgraded) ? policy : 'DeleteIfUnused';
-  }
-
-  async #retire(revision: ClusterObjectSet, siblings: ClusterObjectSet[], extension?: ClusterExtension): Promise<Wish> {
-    const { client, contents, revisions, extensions } = this.#context;
-    const { name, finalizers = [], deletionTimestamp } = revision.metadata;
-    const isDone = conditionOf(revision, 'Progressing')?.reason === 'Archived';
-    if (!finalizers.includes(Finalizer.teardown) && (isDone || deletionTimestamp)) return {};
-
-    if (deletionTimestamp && extension) {
-      // The garbage collector can get here before our watch has seen the extension being deleted.
-      const fresh = await client.get<ClusterExtension>(EXTENSIONS, extension.metadata);
-      if (fresh && extensions.observe(fresh).metadata.deletionTimestamp) return {};
-    }
-    if (!isDone && !finalizers.includes('orphan')) {
-      const staying = siblings.filter(isActive);
-      const account = extension ? namedAccountOf(extension) : recordedAccountOf(revision);
-      const waitingFor = await remove(this.#context, {
-        leaving: [revision],
-        staying,
-        account,
-        crdPolicy: this.#crdPolicy(revision, staying, extension),
-        extension,
-      }).then((waiting) => waiting && `waiting for ${waiting}`, messageOf);
-      const againAt = await this.reporter.report(revision, teardownStatus(revision, waitingFor, Date.now()));
-      if (waitingFor || againAt !== Infinity) return { retry: true, wakeAtMs: Date.now() + 5000 };
-    }
-    await setFinalizers(client, revisions, revisions.get(name) ?? revision, [Finalizer.teardown], false);
-    contents.forget(revision);
-    return {};
   }
 }

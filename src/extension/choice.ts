@@ -13,6 +13,7 @@ import {
   rolledBackFrom,
   targetOf,
   type History,
+  type RolledBack,
   type Target,
 } from './history.ts';
 
@@ -22,6 +23,8 @@ export interface Aim {
   package?: CatalogPackage;
   properties?: Property[];
   nextHop?: string;
+  /** Set when a rollback's own revision is made again. */
+  rolledBack?: RolledBack;
 }
 
 export interface Choice {
@@ -37,6 +40,12 @@ const origin = (bundle: BundleIdentity, successors: boolean): Origin => ({ ...id
 const isChosen = (resolution: Resolution, bundle: BundleIdentity): boolean =>
   resolution.kind === 'resolved' && isSameVersion(resolution.bundle, bundle);
 
+/** The status remembers a bundle whose revision was deleted, so that edges and approvals still count from there. */
+export const lastInstalled = (
+  { status }: Pick<ClusterExtension, 'status'>,
+  { installed }: History,
+): BundleIdentity | undefined => (installed ? targetOf(installed) : status?.install?.bundle);
+
 /**
  * Upgrades go one edge at a time, so a bundle that is rolling out is normally seen through. Its own successors count
  * too once it is stuck, no longer wanted, or followed by something that was not on offer when it began.
@@ -44,14 +53,15 @@ const isChosen = (resolution: Resolution, bundle: BundleIdentity): boolean =>
 function originsOf(
   request: ResolveRequest,
   spec: ExtensionSpec,
+  current: BundleIdentity | undefined,
   { installed, newest }: History,
   catalogs: CatalogView[],
 ): Origin[] {
-  if (!installed || !newest || spec.source.catalog.upgradeConstraintPolicy === 'SelfCertified') return [];
-  const base = origin(targetOf(installed), true);
+  if (!current || spec.source.catalog.upgradeConstraintPolicy === 'SelfCertified') return [];
+  const base = origin(current, true);
   const failed = rolledBackFrom(newest);
   if (failed) return [base, origin(failed, true)];
-  if (newest === installed) return [base];
+  if (!newest || newest === installed) return [base];
 
   const rolling = targetOf(newest);
   const [stay, moveOn] = [false, true].map((successors) => [base, origin(rolling, successors)]) as [Origin[], Origin[]];
@@ -82,8 +92,8 @@ function aimOf(
 ): Aim | Failure {
   if (resolution.kind === 'resolved') {
     const { bundle } = resolution;
-    const next =
-      installed && resolve({ ...request, from: [origin(targetOf(installed), true), origin(bundle, true)] }, catalogs);
+    const [base] = request.from ?? [];
+    const next = base && resolve({ ...request, from: [base, origin(bundle, true)] }, catalogs);
     const nextHop = next?.kind === 'resolved' ? next.bundle.name : undefined;
     return {
       target: { ...identityOfBundle(bundle), image: bundle.image },
@@ -99,7 +109,7 @@ function aimOf(
 }
 
 /** The highest version that may be installed without a further approval, if there is a limit. */
-function approvedLimit({ upgrade }: ExtensionSpec, installed: Target | undefined): string | undefined {
+function approvedLimit({ upgrade }: ExtensionSpec, installed: BundleIdentity | undefined): string | undefined {
   if (upgrade?.approval !== 'Manual' || !installed) return undefined;
   const approved = upgrade.approvedVersion;
   return approved && compareReleased(splitRelease(approved), { version: installed.version }) >= 0
@@ -107,28 +117,47 @@ function approvedLimit({ upgrade }: ExtensionSpec, installed: Target | undefined
     : versionWithRelease(installed);
 }
 
-export function choose({ spec }: Pick<ClusterExtension, 'spec'>, history: History, catalogs: CatalogView[]): Choice {
+/** Under Manual, nothing but an approval or the range moves an extension: no new release, and no downgrade. */
+function approvedAim(
+  aim: Aim | Failure,
+  { upgrade, source }: ExtensionSpec,
+  maxVersion: string,
+  { installed }: History,
+): Aim | Failure {
+  if (aim instanceof Failure || !installed) return aim;
+  const target = targetOf(installed);
+  const order = compareReleased(aim.target, target);
+  const isApproved =
+    order > 0
+      ? maxVersion === upgrade?.approvedVersion
+      : order === 0 || !satisfies(source.catalog.version ?? '', target.version);
+  return isApproved ? aim : { target, package: aim.package };
+}
+
+export function choose(
+  extension: Pick<ClusterExtension, 'spec' | 'status'>,
+  history: History,
+  catalogs: CatalogView[],
+): Choice {
+  const { spec } = extension;
   const { packageName, version, channels } = spec.source.catalog;
-  const installed = history.installed && targetOf(history.installed);
+  const installed = lastInstalled(extension, history);
   const maxVersion = approvedLimit(spec, installed);
   const request: ResolveRequest = { packageName, version, channels, installedVersion: installed?.version, maxVersion };
-  request.from = originsOf(request, spec, history, catalogs);
+  request.from = originsOf(request, spec, installed, history, catalogs);
   const resolution = resolve(request, catalogs);
-  const aim = aimOf(resolution, request, history, catalogs);
+  const found = aimOf(resolution, request, history, catalogs);
+  const aim = maxVersion ? approvedAim(found, spec, maxVersion, history) : found;
   const choice = { aim, request, awaitsCatalog: resolution.kind === 'unready' };
   if (!maxVersion || !installed) return choice;
 
   const unlimited = resolve({ ...request, maxVersion: undefined }, catalogs);
-  if (unlimited.kind !== 'resolved' || isSameVersion(unlimited.bundle, installed)) return choice;
+  if (unlimited.kind !== 'resolved' || compareReleased(unlimited.bundle, installed) <= 0) return choice;
   const availableUpgrade = identityOfBundle(unlimited.bundle);
   if (aim instanceof Failure) {
     const remedy = `set spec.upgrade.approvedVersion to ${versionWithRelease(availableUpgrade)}`;
     const message = `the upgrade to bundle ${JSON.stringify(availableUpgrade.name)} waits for approval: ${remedy}`;
     return { ...choice, aim: new Failure(message, 'Blocked'), availableUpgrade };
   }
-  // `maxVersion` alone lets a new release of the installed version through.
-  const isUnapprovedRelease =
-    maxVersion !== spec.upgrade?.approvedVersion && compareReleased(aim.target, installed) > 0;
-  if (isUnapprovedRelease) return { ...choice, aim: { target: installed, package: aim.package }, availableUpgrade };
   return isSameVersion(aim.target, availableUpgrade) ? choice : { ...choice, availableUpgrade };
 }

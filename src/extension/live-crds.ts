@@ -1,49 +1,64 @@
 // Going back to an earlier bundle never takes its CRDs back, since objects may use the newer schemas already.
 import type { ClusterExtension } from '../../api/cluster-extension.ts';
 import { Annotation, Label } from '../../api/keys.ts';
-import { groupKindOf, isCrd, keyOf, type KubeObject, type Manifest } from '../../api/object.ts';
+import { isCrd, type Manifest } from '../../api/object.ts';
 import type { Crd } from '../crd/types.ts';
 import type { Client } from '../kube/client.ts';
 import { CRDS } from '../kube/resources.ts';
-import { conversionService, withoutConversion } from '../rollout/conversion.ts';
-import { mapBounded } from '../util/concurrency.ts';
-import { isObject, valueAt } from '../util/json.ts';
+import { NEWER } from '../rollout/applied-form.ts';
+import { underEarlierBundle } from '../rollout/conversion.ts';
 import { annotationOf, isSameVersion, shortened, targetOf, type History, type Target } from './history.ts';
+import { storedForm } from './revision.ts';
 
-export function keepsLiveCrds(target: Target, { installed, rolling }: History): boolean {
+const API_APPROVAL = 'api-approved.kubernetes.io';
+
+const ownedBy = ({ metadata }: ClusterExtension): string => `${Label.ownerName}=${shortened(metadata.name)}`;
+
+/** Whether `target` is the installed bundle, and a later one may have changed its CRDs. */
+export async function isGoingBack(
+  client: Client,
+  extension: ClusterExtension,
+  target: Target,
+  { installed, rolling }: History,
+): Promise<boolean> {
   if (!installed || !isSameVersion(target, targetOf(installed))) return false;
-  return (
-    !!annotationOf(installed, Annotation.keepsLiveCrds) ||
-    rolling.some((revision) => !isSameVersion(target, targetOf(revision)))
+  if (annotationOf(installed, Annotation.keepsLiveCrds)) return true;
+  if (
+    rolling.some(
+      (revision) => annotationOf(revision, Annotation.keepsLiveCrds) ?? !isSameVersion(target, targetOf(revision)),
+    )
+  )
+    return true;
+  // The later revision may have been deleted since.
+  const crds = await client.list(CRDS, { labelSelector: ownedBy(extension), metadataOnly: true });
+  return crds.some(
+    ({ metadata: { annotations = {} } }) =>
+      annotations[Annotation.variant]?.includes(NEWER) ||
+      Number(annotations[Annotation.revision]) > installed.spec.revision,
   );
 }
 
-/** `objects`, with each of the extension's CRDs as it is in the cluster. `others` are those of its other revisions. */
+/** `objects`, with all of the extension's CRDs as they are in the cluster. */
 export async function withLiveCrds(
   client: Client,
   extension: ClusterExtension,
+  target: Target,
   objects: Manifest[],
-  others: KubeObject[],
 ): Promise<Manifest[]> {
-  const services = objects.filter((object) => groupKindOf(object) === 'Service').map(({ metadata }) => keyOf(metadata));
-  const names = new Set([...objects, ...others].filter(isCrd).map(({ metadata }) => metadata.name));
-  const crds = await mapBounded([...names], 4, async (name): Promise<Manifest[]> => {
-    const declared = objects.find((object) => isCrd(object) && object.metadata.name === name);
-    const live = await client.get<Crd>(CRDS, { name });
-    if (live?.metadata.labels?.[Label.ownerName] !== shortened(extension.metadata.name))
-      return declared ? [declared] : [];
-
-    const service = conversionService(live.spec);
-    const spec = service && !services.includes(service) ? withoutConversion(live.spec) : live.spec;
-    // Whoever injects it goes on doing so.
-    const clientConfig = valueAt(spec, ['conversion', 'webhook', 'clientConfig']);
-    if (service && isObject(clientConfig)) delete clientConfig.caBundle;
-    const approval = live.metadata.annotations?.['api-approved.kubernetes.io'];
-    const metadata = declared?.metadata ?? {
-      name,
-      annotations: approval ? { 'api-approved.kubernetes.io': approval } : {},
+  const crds = new Map(objects.filter(isCrd).map((crd) => [crd.metadata.name, crd]));
+  for (const live of await client.list<Crd>(CRDS, { labelSelector: ownedBy(extension), limit: 10 })) {
+    const { name, annotations = {}, deletionTimestamp } = live.metadata;
+    if (deletionTimestamp) continue;
+    const declared = crds.get(name) as Crd | undefined;
+    const approval = annotations[API_APPROVAL];
+    const metadata = declared?.metadata ?? { name, annotations: approval ? { [API_APPROVAL]: approval } : {} };
+    const crd = {
+      apiVersion: CRDS.apiVersion,
+      kind: CRDS.kind,
+      metadata,
+      spec: underEarlierBundle(live, declared?.spec),
     };
-    return [{ apiVersion: CRDS.apiVersion, kind: CRDS.kind, metadata, spec }];
-  });
-  return [...objects.filter((object) => !isCrd(object)), ...crds.flat()];
+    crds.set(name, storedForm(extension, target, crd));
+  }
+  return [...objects.filter((object) => !isCrd(object)), ...crds.values()];
 }

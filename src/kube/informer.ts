@@ -10,6 +10,8 @@ export interface InformerOptions<T, Kept> extends Omit<ListOptions, 'signal'> {
   /** `now` is undefined after a deletion, `before` for a new object. */
   onChange?: (now: Kept | undefined, before: Kept | undefined) => void;
   onError?: (error: unknown) => void;
+  /** The server does not serve the resource now. */
+  onUnserved?: () => void;
   /** Silence after which a watch counts as dead. Servers send a bookmark every minute. */
   idleMs?: number;
 }
@@ -158,6 +160,7 @@ export class Informer<T extends KubeObject, Kept extends Versioned = T> {
         // 404: the CRD is gone, and its objects with it. 410 and 504: our position is too old or too new.
         if (hasCode(error, 404))
           for (const key of [...this.#objects.keys()]) this.#drop(key, this.get(key)?.metadata.resourceVersion);
+        if (hasCode(error, 404)) this.#options.onUnserved?.();
         if (hasCode(error, 404, 410, 504)) mustList = true;
         if (!hasCode(error, 404, 410)) this.#options.onError?.(error);
       }

@@ -3,7 +3,7 @@ import type { Manifest } from '../../api/object.ts';
 import type { Bundle } from '../bundle/read.ts';
 import type { Aim } from '../extension/choice.ts';
 import { isSameVersion, targetOf, type Target } from '../extension/history.ts';
-import { keepsLiveCrds, withLiveCrds } from '../extension/live-crds.ts';
+import { isGoingBack, withLiveCrds } from '../extension/live-crds.ts';
 import {
   certProviderFor,
   isRendered,
@@ -11,7 +11,6 @@ import {
   renderRevision,
   type Prerequisites,
 } from '../extension/prepare.ts';
-import { storedForm } from '../extension/revision.ts';
 import type { Property } from '../resolve/types.ts';
 import { hasContent, pack } from '../rollout/packing.ts';
 import { toFailure } from '../util/errors.ts';
@@ -34,12 +33,13 @@ export interface Step {
 }
 
 async function render(world: World, baseline: Baseline, { target }: Aim, bundle: Bundle): Promise<Manifest[]> {
-  const { extension, history, installed = [], rolling } = baseline;
+  const { extension, history, installed = [] } = baseline;
   const provider = await certProviderFor(history, world.settings.certProvider, () => Promise.resolve(installed));
   const objects = await renderRevision(extension, target, bundle, provider);
-  if (!world.client || !keepsLiveCrds(target, history)) return objects;
-  const withLive = await withLiveCrds(world.client, extension, objects, [...installed, ...rolling]);
-  return withLive.map((object) => storedForm(extension, target, object));
+  const { client } = world;
+  return client && (await isGoingBack(client, extension, target, history))
+    ? withLiveCrds(client, extension, target, objects)
+    : objects;
 }
 
 export async function stepFor(world: World, baseline: Baseline, aim: Aim): Promise<Step> {

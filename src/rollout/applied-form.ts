@@ -6,6 +6,7 @@ import { REVISIONS } from '../../api/resources.ts';
 import type { CertificateData } from '../certs/renewal.ts';
 import type { Crd } from '../crd/types.ts';
 import { isObject, valueAt } from '../util/json.ts';
+import { conversionService } from './conversion.ts';
 import type { Live } from './live.ts';
 import type { Claimant } from './ownership.ts';
 import type { Kind } from './phases.ts';
@@ -13,7 +14,7 @@ import type { Kind } from './phases.ts';
 export interface Applier extends Claimant {
   name: string;
   ownerName?: string;
-  /** A second owner, which keeps the garbage collector off the operator while its resources are being deleted. */
+  /** A second owner, which keeps the garbage collector off the operator while its resources need it. */
   anchor?: OwnerReference;
 }
 
@@ -21,16 +22,21 @@ export interface Applier extends Claimant {
 export interface Additions {
   certificate?: CertificateData;
   caBundle?: string;
-  heldSpec?: Crd['spec'];
+  /** Stands in for the declared spec of a CRD. */
+  crd?: { spec: Crd['spec']; mark: CrdMark };
 }
 
+/** Its conversion waits for new Pods. */
 export const HELD = 'held';
+/** It has the schemas of a later revision that is gone. */
+export const NEWER = 'newer';
+export type CrdMark = typeof HELD | typeof NEWER;
 
 const isUnowned = (kind: Kind, me: Applier): boolean => me.extension !== undefined && isCrd(kind);
 
-export function variantOf(kind: Kind, me: Applier, caBundle: string | undefined, held: boolean): string | undefined {
+export function variantOf(kind: Kind, me: Applier, caBundle: string | undefined, mark?: CrdMark): string | undefined {
   const ca = caBundle && `ca-${createHash('sha256').update(caBundle).digest('hex').slice(0, 16)}`;
-  return [ca, held && HELD, me.anchor && !isUnowned(kind, me) && 'anchored'].filter(Boolean).join(',') || undefined;
+  return [ca, mark, me.anchor && !isUnowned(kind, me) && 'anchored'].filter(Boolean).join(',') || undefined;
 }
 
 function ownersFor(kind: Kind, me: Applier, live: Live | undefined): OwnerReference[] | undefined {
@@ -82,15 +88,17 @@ export function appliedForm(
   object: Manifest,
   me: Applier,
   live: Live | undefined,
-  { certificate, caBundle, heldSpec }: Additions,
+  { certificate, caBundle, crd }: Additions,
 ): Manifest {
   settleVolatileFields(object);
   if (certificate) object.data = certificate;
-  if (caBundle) injectCa(object, caBundle);
-  if (heldSpec) object.spec = heldSpec;
+  const service = crd && conversionService((object as Crd).spec);
+  if (crd) object.spec = crd.spec;
+  // A conversion that still leads to another Service keeps the CAs that it has.
+  if (caBundle && (!crd || conversionService(crd.spec) === service)) injectCa(object, caBundle);
 
   const { name, namespace, labels, annotations } = object.metadata;
-  const variant = variantOf(object, me, caBundle, heldSpec !== undefined);
+  const variant = variantOf(object, me, caBundle, crd?.mark);
   object.metadata = {
     name,
     namespace,

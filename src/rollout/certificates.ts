@@ -2,10 +2,10 @@
 import { keyOf, type Manifest } from '../../api/object.ts';
 import { renewCertificate, type CertificateData } from '../certs/renewal.ts';
 import { SECRETS } from '../kube/resources.ts';
+import { variantOf } from './applied-form.ts';
 import { objectsOf } from './content.ts';
 import type { Declared } from './declared.ts';
 import type { Located, Pass } from './pass.ts';
-import { variantOf } from './applied-form.ts';
 
 /** The CAs that an object must trust. They can come only from a Secret of its own revision. */
 export function caBundleFor({ content }: Pass, { trusts }: Declared): string | undefined {
@@ -18,7 +18,7 @@ async function isTrusted(pass: Pass, secret: Declared, caBundle: string | undefi
   for (const client of objectsOf(pass.content).filter(({ trusts }) => trusts === keyOf(secret.metadata))) {
     const resource = await pass.client.discovery.find(client.apiVersion, client.kind);
     const live = resource && pass.objects.get(resource, { name: client.metadata.name });
-    const [ca] = variantOf(client, pass.me, caBundle, false)?.split(',') ?? [];
+    const [ca] = variantOf(client, pass.me, caBundle)?.split(',') ?? [];
     if (live && !live.variant?.startsWith(ca ?? '')) return false;
   }
   return true;

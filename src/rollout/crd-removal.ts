@@ -3,12 +3,12 @@ import type { CrdPolicy } from '../../api/cluster-extension.ts';
 import { Annotation, GROUP, Label } from '../../api/keys.ts';
 import { keyOf, type KubeObject } from '../../api/object.ts';
 import type { Crd } from '../crd/types.ts';
-import { ignoring } from '../kube/api-error.ts';
+import { ApiError, ignoring } from '../kube/api-error.ts';
 import type { Client } from '../kube/client.ts';
 import { CRDS, type Resource } from '../kube/resources.ts';
 import { mapBounded } from '../util/concurrency.ts';
 import { valueAt } from '../util/json.ts';
-import { conversionService, withoutConversion } from './conversion.ts';
+import { conversionRemoval, conversionService, mayNeedConversion, withoutConversion } from './conversion.ts';
 
 export interface Clients {
   client: Client;
@@ -71,24 +71,28 @@ export async function deleteResources(clients: Clients, crd: Crd): Promise<strin
   return found ? someResource(clients, crd) : undefined;
 }
 
-/** Frees a CRD from a webhook that is about to go. Resolves to the CRD as it then is. */
-export async function retireConversion(clients: Clients, crd: Crd): Promise<Crd> {
-  if (!conversionService(crd.spec)) return crd;
-  if ((crd.status?.storedVersions?.length ?? 0) > 1) {
-    // An empty write moves an object to the storage version. If the webhook is dead already, it is too late for that.
-    const rewrite = (resource: Resource, { metadata }: KubeObject): Promise<unknown> =>
-      clients
-        .writer()
-        .mergePatch(resource, metadata, {}, { metadataOnly: true })
-        .catch(ignoring(400, 404, 409, 422));
-    await eachResource(clients, crd, rewrite).catch(ignoring(429, 500));
+/** Moves its objects to the storage version, by an empty write to each. Resolves to whether none is left behind. */
+export async function rewriteStored(clients: Clients, crd: Crd): Promise<boolean> {
+  if (!conversionService(crd.spec) || !mayNeedConversion(crd)) return true;
+  const rewrite = (resource: Resource, { metadata }: KubeObject): Promise<unknown> =>
+    clients.writer().mergePatch(resource, metadata, {}, { metadataOnly: true }).catch(ignoring(404));
+  try {
+    await eachResource(clients, crd, rewrite);
+    return true;
+  } catch (error) {
+    // A dead webhook or a refusal does not pass; a lost connection does.
+    if (error instanceof ApiError) return false;
+    throw error;
   }
-  const { versions } = withoutConversion(crd.spec);
-  const patch = {
-    metadata: { resourceVersion: crd.metadata.resourceVersion },
-    spec: { versions, conversion: { strategy: 'None', webhook: null } },
-  };
-  return clients.writer().mergePatch<Crd>(CRDS, crd.metadata, patch);
+}
+
+/** Frees a CRD from its webhook. With `guard`, its objects cannot be changed until an operator converts them again. */
+export function retireConversion({ writer }: Clients, { metadata, spec }: Crd, guard: boolean): Promise<Crd> {
+  return writer().mergePatch<Crd>(
+    CRDS,
+    metadata,
+    conversionRemoval(withoutConversion(spec, guard), metadata.resourceVersion),
+  );
 }
 
 /** Leaves the CRD in the cluster, with nothing that could take it along, and marked for its package to adopt. */

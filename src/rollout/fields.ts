@@ -42,8 +42,16 @@ export function inheritFields(entries: ManagedFieldsEntry[], apiVersion: string)
   return [merged, ...entries.filter((entry) => !ours.includes(entry))];
 }
 
+/** An empty object can be a value, as a selector of everything is. An empty list may have no place in a set. */
 const declaresNothing = (value: unknown): boolean =>
-  value === null || value === undefined || (typeof value === 'object' && Object.values(value).every(declaresNothing));
+  value === null ||
+  value === undefined ||
+  (Array.isArray(value)
+    ? value.length === 0
+    : isObject(value) && Object.keys(value).length > 0 && Object.values(value).every(declaresNothing));
+
+export const hasLostFields = (before: FieldSet, now: FieldSet | undefined): boolean =>
+  !now || Object.entries(before).some(([key, child]) => key !== 'f:ownerReferences' && hasLostFields(child, now[key]));
 
 function coversItem(set: FieldSet, item: unknown): boolean {
   if (!isObject(item)) return Object.keys(set).some((key) => key.startsWith('v:') && JSON.parse(key.slice(2)) === item);

@@ -1,13 +1,13 @@
 // Decides what one object needs.
-import type { FieldSet, Manifest } from '../../api/object.ts';
+import { isCrd, type FieldSet, type Manifest } from '../../api/object.ts';
 import type { Crd } from '../crd/types.ts';
 import { CRDS } from '../kube/resources.ts';
-import { isObject, valueAt } from '../util/json.ts';
-import { appliedForm, HELD, variantOf, type Additions } from './applied-form.ts';
+import { appliedForm, HELD, NEWER, variantOf, type Additions, type CrdMark } from './applied-form.ts';
 import { caBundleFor, certificateFor, isCertificateCurrent } from './certificates.ts';
 import { parseManifest } from './content.ts';
-import { conversionService, withHeldConversion } from './conversion.ts';
-import { covers } from './fields.ts';
+import { underEarlierBundle, withHeldConversion } from './conversion.ts';
+import type { Declared } from './declared.ts';
+import { covers, hasLostFields } from './fields.ts';
 import { claimOn, describeCollision } from './ownership.ts';
 import type { Located, Pass } from './pass.ts';
 
@@ -19,19 +19,33 @@ export type Need =
 
 const NOTHING: Need = { kind: 'nothing' };
 
-async function heldSpecOf(
-  pass: Pass,
-  { address }: Located,
-  wanted: Crd['spec'],
-  caBundle?: string,
-): Promise<Crd['spec'] | undefined> {
-  const live = await pass.client.get<Crd>(CRDS, address);
-  const held = live && withHeldConversion(wanted, live.spec);
-  const client = valueAt(held, ['conversion', 'webhook', 'clientConfig']);
-  // The old Pods present the same Secret's certificate, which may be renewed meanwhile.
-  if (held && caBundle && isObject(client) && conversionService(held) === conversionService(wanted))
-    client.caBundle = caBundle;
-  return held;
+/** Why a CRD is not to get its declared spec, if it is not. */
+function markFor(
+  { me, succeeded }: Pass,
+  { declared, live }: Located,
+  isMine: boolean,
+  holdConversion: boolean,
+): CrdMark | undefined {
+  if (!live || !me.extension || !isCrd(declared)) return undefined;
+  if (succeeded)
+    return (isMine ? live.variant?.includes(NEWER) : Number(live.revision) > me.number) ? NEWER : undefined;
+  return holdConversion && declared.convertsByWebhook && (!isMine || live.variant?.includes(HELD)) ? HELD : undefined;
+}
+
+async function standInFor(pass: Pass, { metadata, spec: wanted }: Crd, mark: CrdMark): Promise<Additions['crd']> {
+  const live = await pass.client.get<Crd>(CRDS, metadata);
+  const spec = live && (mark === HELD ? withHeldConversion(wanted, live.spec) : underEarlierBundle(live, wanted));
+  return spec && { spec, mark };
+}
+
+/** Whether nothing that we applied has been changed or removed. Owners other than us may come and go. */
+function isIntact({ me }: Pass, { verifiedFields }: Declared, liveFields: string, object: Manifest): boolean {
+  const fields = JSON.parse(liveFields) as FieldSet;
+  if (verifiedFields && hasLostFields(JSON.parse(verifiedFields) as FieldSet, fields)) return false;
+  const ownerReferences = object.metadata.ownerReferences?.filter(
+    ({ uid }) => uid === me.uid || uid === me.anchor?.uid,
+  );
+  return covers(fields, { ...object, metadata: { ...object.metadata, ownerReferences } });
 }
 
 /** With `holdConversion`, a CRD that exists keeps its conversion until the revision's Pods can serve the new one. */
@@ -47,9 +61,8 @@ export async function inspect(pass: Pass, located: Located, holdConversion: bool
   }
 
   const additions: Additions = { caBundle: caBundleFor(pass, declared) };
-  const hold =
-    holdConversion && !!declared.convertsByWebhook && !!live && (claim !== 'mine' || !!live.variant?.includes(HELD));
-  const variant = variantOf(declared, pass.me, additions.caBundle, hold);
+  const mark = markFor(pass, located, claim === 'mine', holdConversion);
+  const variant = variantOf(declared, pass.me, additions.caBundle, mark);
   const isOurs =
     claim === 'mine' &&
     live?.revision === String(pass.me.number) &&
@@ -61,23 +74,12 @@ export async function inspect(pass: Pass, located: Located, holdConversion: bool
   const certificate = declared.certifies ? await certificateFor(pass, located, true) : undefined;
   additions.certificate = certificate?.data;
   const manifest = parseManifest(declared.json ?? (await pass.manifests.json(declared.source)));
-  if (hold) additions.heldSpec = await heldSpecOf(pass, located, (manifest as unknown as Crd).spec, additions.caBundle);
+  if (mark) additions.crd = await standInFor(pass, manifest as Crd, mark);
   const object = appliedForm(manifest, pass.me, live, additions);
 
-  if (isOurs && !certificate?.changed) {
-    // Owners other than us may come and go.
-    const ownerReferences = object.metadata.ownerReferences?.filter(
-      ({ uid }) => uid === pass.me.uid || uid === pass.me.anchor?.uid,
-    );
-    if (
-      covers(JSON.parse(live.fields ?? '{}') as FieldSet, {
-        ...object,
-        metadata: { ...object.metadata, ownerReferences },
-      })
-    ) {
-      declared.verifiedFields = live.fields;
-      return NOTHING;
-    }
+  if (isOurs && !certificate?.changed && isIntact(pass, declared, live.fields ?? '{}', object)) {
+    declared.verifiedFields = live.fields;
+    return NOTHING;
   }
   return { kind: 'write', object, caBundle: certificate?.data['ca.crt'] };
 }

@@ -76,6 +76,7 @@ export class LiveObjects {
       metadataOnly: isMetadataOnly(resource),
       keep: (object) => summarise(resource, object),
       onError: this.#options.onError,
+      onUnserved: () => this.#unwatch(key),
       onChange: (now, before) => {
         if (isCrds) this.#crdChanged(now, before);
         this.#options.onChange(now, before);
@@ -85,15 +86,19 @@ export class LiveObjects {
     return informer;
   }
 
+  #unwatch(key: string): void {
+    const informer = this.#informers.get(key);
+    informer?.stop();
+    this.#informers.delete(key);
+    for (const gone of informer?.values() ?? []) this.#options.onChange(undefined, gone);
+  }
+
   #crdChanged(now: Live | undefined, before: Live | undefined): void {
     const name = (now ?? before)?.metadata.name ?? '';
     const group = name.slice(name.indexOf('.') + 1);
     this.#client.discovery.forget(group);
-    for (const [key, informer] of now ? [] : this.#informers) {
-      if (`${informer.resource.plural}.${groupOf(informer.resource.apiVersion)}` !== name) continue;
-      informer.stop();
-      this.#informers.delete(key);
-      for (const gone of informer.values()) this.#options.onChange(undefined, gone);
+    for (const [key, { resource }] of now ? [] : this.#informers) {
+      if (`${resource.plural}.${groupOf(resource.apiVersion)}` === name) this.#unwatch(key);
     }
     this.#options.onApiChange(group);
   }

@@ -93,12 +93,12 @@ function withFullStatus(object: JsonObject & Kind): JsonObject {
 
 /**
  * Why the object is not ready, if it is not. A Deployment that tolerates unavailable Pods calls itself Available with
- * none, so with `everyReplica` a workload must also have all the Pods that it asks for.
+ * none, so `replicas` can ask that a workload also has `all` or `some` of the Pods that it wants.
  */
 export function probeFailure(
   live: JsonObject & Kind,
   assertions: Assertion[],
-  everyReplica: boolean,
+  replicas?: 'all' | 'some',
 ): string | undefined {
   if (isOutdated(live.status, live)) return '.status outdated';
   const object = withFullStatus(live);
@@ -106,7 +106,7 @@ export function probeFailure(
   const undecided = findings.filter((finding) => finding.undecided);
   const phrases = new Set((undecided.length > 0 ? undecided : findings).map((finding) => finding.phrase));
   if (phrases.size > 0) return [...phrases].join(' and ');
-  return everyReplica && isWorkload(live)
-    ? checkEqual(object, 'spec.replicas', 'status.availableReplicas')?.phrase
-    : undefined;
+  if (!replicas || !isWorkload(live) || (replicas === 'some' && at(object, 'status.availableReplicas')))
+    return undefined;
+  return checkEqual(object, 'spec.replicas', 'status.availableReplicas')?.phrase;
 }

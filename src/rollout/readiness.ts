@@ -12,7 +12,7 @@ export async function unreadiness(
   if (!live || pass.probes.length === 0) return undefined;
   const assertions = assertionsFor(pass.probes, resource, live.metadata.labels);
   const judge = (object: Manifest): string | undefined =>
-    probeFailure(object, assertions, !pass.succeeded && pass.me.extension !== undefined);
+    probeFailure(object, assertions, pass.me.extension && (pass.succeeded ? 'some' : 'all'));
   const { apiVersion, kind } = resource;
   const cached = { apiVersion, kind, metadata: live.metadata, spec: { replicas: live.replicas }, status: live.status };
   const statusOnly = assertions.every(readsOnlyStatus);

@@ -1,5 +1,7 @@
-import { groupKindOf } from '../../api/object.ts';
+// Refusals of an apply that another kind of write gets past.
+import { groupKindOf, isCrd, type Manifest } from '../../api/object.ts';
 import { hasCode } from '../kube/api-error.ts';
+import { valueAt } from '../util/json.ts';
 import type { Kind } from './phases.ts';
 
 /** Kinds that hold no data, each with the refusals that only a new object gets past. */
@@ -20,3 +22,11 @@ export function needsReplacing(kind: Kind, error: unknown): boolean {
     !!refusal && hasCode(error, 422) && error.causes.length > 0 && error.causes.every((cause) => refusal.test(cause))
   );
 }
+
+/** The CRD no longer converts, but a part of its webhook is someone else's and so survived the apply. */
+export const leavesWebhookBehind = (object: Manifest, error: unknown): boolean =>
+  isCrd(object) &&
+  valueAt(object, ['spec', 'conversion', 'strategy']) !== 'Webhook' &&
+  hasCode(error, 422) &&
+  error.causes.length > 0 &&
+  error.causes.every((cause) => cause.startsWith('spec.conversion.'));

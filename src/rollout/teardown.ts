@@ -6,9 +6,10 @@ import type { Crd } from '../crd/types.ts';
 import { hasCode, ignoring } from '../kube/api-error.ts';
 import { CRDS } from '../kube/resources.ts';
 import { mapBounded } from '../util/concurrency.ts';
-import { deleteResources, removeCrd, retireConversion, type Clients } from './crd-removal.ts';
-import { describe, type Live } from './live.ts';
+import { conversionService } from './conversion.ts';
+import { deleteResources, removeCrd, retireConversion, rewriteStored, type Clients } from './crd-removal.ts';
 import { isMetadataOnly, type LiveObjects } from './live-objects.ts';
+import { describe, type Live } from './live.ts';
 import type { Kind } from './phases.ts';
 
 export interface Teardown extends Clients {
@@ -22,7 +23,7 @@ export interface Teardown extends Clients {
   isWanted: (live: Live) => boolean;
   rankOf: (live: Live) => number;
   /** Absent for a hand-written revision, whose CRDs are objects like any other. */
-  crds?: { policy: CrdPolicy; packageName?: string; onKept: (name: string) => void };
+  crds?: { policy: CrdPolicy; packageName?: string; onKept: (name: string) => void; onGuarded: (name: string) => void };
 }
 
 /** What is still awaited, worded to follow "waiting for". */
@@ -44,7 +45,7 @@ async function whileOperatorRuns(teardown: Teardown, crds: Live[], policy: CrdPo
       withCrd(teardown, live, async (crd) => {
         const name = await deleteResources(teardown, crd).catch(async (error: unknown) => {
           if (!hasCode(error, 429, 500) || crd.spec.conversion?.strategy !== 'Webhook') throw error;
-          return deleteResources(teardown, await retireConversion(teardown, crd));
+          return deleteResources(teardown, await retireConversion(teardown, crd, false));
         });
         return name ? `${crd.spec.names.kind} ${name} to be deleted; its finalizers must finish` : '';
       }),
@@ -54,7 +55,13 @@ async function whileOperatorRuns(teardown: Teardown, crds: Live[], policy: CrdPo
     if (left.includes(undefined)) return changed;
   }
   const retired = await mapBounded(crds, AT_ONCE, (live) =>
-    withCrd(teardown, live, async (crd) => (await retireConversion(teardown, crd)) === crd),
+    withCrd(teardown, live, async (crd) => {
+      if (!conversionService(crd.spec)) return true;
+      const isWhole = await rewriteStored(teardown, crd);
+      await retireConversion(teardown, crd, !isWhole);
+      if (!isWhole) teardown.crds?.onGuarded(crd.metadata.name);
+      return false;
+    }),
   );
   return retired.every(Boolean) ? undefined : changed;
 }

@@ -1,13 +1,15 @@
 // Brings one object in line, and never writes to a version of it that was not inspected.
 import { API_VERSION } from '../../api/keys.ts';
 import type { Manifest } from '../../api/object.ts';
+import type { Crd } from '../crd/types.ts';
 import { hasCode } from '../kube/api-error.ts';
 import { toJson } from '../text/json-output.ts';
+import { conversionRemoval } from './conversion.ts';
 import { inheritFields } from './fields.ts';
 import { inspect, type Need } from './inspect.ts';
 import { isMetadataOnly } from './live-objects.ts';
 import type { Located, Pass } from './pass.ts';
-import { needsReplacing } from './replacing.ts';
+import { leavesWebhookBehind, needsReplacing } from './replacing.ts';
 
 const MAX_CONFLICTS = 6;
 
@@ -41,7 +43,7 @@ async function takeOver(
   located.live = pass.objects.observe(resource, patched);
 }
 
-async function send(pass: Pass, located: Located, object: Manifest, dryRun: boolean): Promise<void> {
+async function send(pass: Pass, located: Located, object: Manifest, dryRun: boolean, isRetry = false): Promise<void> {
   const { declared, resource, address, live } = located;
   object.metadata.namespace = address.namespace;
   object.metadata.resourceVersion = live?.metadata.resourceVersion ?? MUST_NOT_EXIST;
@@ -54,6 +56,13 @@ async function send(pass: Pass, located: Located, object: Manifest, dryRun: bool
     declared.verifiedFields = located.live.fields;
     declared.json = undefined;
   } catch (error) {
+    if (live && leavesWebhookBehind(object, error) && !isRetry) {
+      const patch = conversionRemoval((object as Crd).spec, live.metadata.resourceVersion);
+      const patched = await pass.writer().mergePatch(resource, address, patch, { dryRun, metadataOnly: true });
+      if (dryRun) return;
+      located.live = pass.objects.observe(resource, patched);
+      return send(pass, located, object, false, true);
+    }
     if (!live || !needsReplacing(resource, error)) throw error;
     await pass.writer().delete(resource, address, { uid: live.metadata.uid, dryRun });
     if (dryRun) return;

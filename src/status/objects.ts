@@ -2,7 +2,7 @@
 import type { ClusterObjectSet } from '../../api/cluster-object-set.ts';
 import { Annotation, Label } from '../../api/keys.ts';
 import { groupKindOf, identityOf, type KubeObject, type Manifest } from '../../api/object.ts';
-import { hasSucceeded, isActive, owningExtensionUid, annotationOf } from '../extension/history.ts';
+import { annotationOf, hasSucceeded, isActive, owningExtensionUid } from '../extension/history.ts';
 import type { Client, ListOptions } from '../kube/client.ts';
 import { PODS, type Resource } from '../kube/resources.ts';
 import { labelMatcher, type LabelSelector } from '../kube/selector.ts';
@@ -77,7 +77,8 @@ async function judge(eyes: Eyes, subject: Subject, declared: KubeObject): Promis
   if (claim === 'collision') return { state: 'collision', why: describeCollision(live) };
   if (live.metadata.deletionTimestamp) return { state: 'unready', why: 'is being deleted' };
   if (claim === 'adopt') return { state: 'pending', why: 'this revision has not been applied to it yet' };
-  const why = assertions.length > 0 ? probeFailure(object, assertions, !hasSucceeded(revision)) : undefined;
+  const why =
+    assertions.length > 0 ? probeFailure(object, assertions, hasSucceeded(revision) ? 'some' : 'all') : undefined;
   if (!why) return { state: 'ready' };
   return {
     state: 'unready',

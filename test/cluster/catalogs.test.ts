@@ -139,7 +139,10 @@ test('priority, selectors and unready catalogs decide, and edits to them take ef
   await ready('both', '1.0.0');
 
   await patch('clustercatalog', 'broken', { spec: { priority: 1 } });
-  await progressing('both', 'Retrying', 'catalog "broken" is not being served');
+  const blocked = await progressing('both', 'Retrying', 'catalog "broken" is not being served');
+  expect(conditionOf(blocked, 'Ready').status).toBe('True');
+  await patch('clusterextension', 'both', { spec: { source: { catalog: { version: '2.x' } } } });
+  await cluster.waitFor('ClusterExtension', 'both', 'Ready', { status: 'False', reason: 'Retrying' });
   await cluster.kubectl('delete', 'deployment/both', '--wait=false');
   await expect.poll(() => cluster.get('Deployment', 'both')).toBeDefined();
 

@@ -27,6 +27,14 @@ const bundles = [
     crds: [testCrd('Rolled', fields('a', 'b')), testCrd('Added')],
     manifests: [configMap('rolled-new')],
   },
+  { package: 'waited' },
+  {
+    package: 'waited',
+    version: '2.0.0',
+    dependencies: [{ type: 'olm.gvk', value: { group: 'test.example.com', version: 'v1', kind: 'Awaited' } }],
+  },
+  { package: 'sunk' },
+  { package: 'sunk', version: '2.0.0', image: BAD },
   { package: 'hop' },
   { package: 'hop', version: '2.0.0', image: BAD },
   { package: 'hop', version: '3.0.0' },
@@ -132,4 +140,18 @@ test('past its deadline, a bad hop is left for its successor, and cleaned up', a
   await ready('hop', '3.0.0');
   const skipped = await cluster.waitFor('ClusterObjectSet', 'hop-2', 'Progressing', { reason: 'Archived' });
   expect(skipped.metadata.annotations[`${P}/bundle-version`]).toBe('2.0.0');
+});
+
+test('a bundle that waited past the deadline still gets its chance, and a stuck rollback is superseded', async () => {
+  const rollback = { upgrade: { onFailure: 'Rollback' } };
+  await Promise.all(['waited', 'sunk'].map((name) => install(name, { version: '1.0.0' }, patient)));
+  onTestFinished(cluster.hold('example.com/sunk:1'));
+  await cluster.apply(['waited', 'sunk'].map((name) => extension(name, {}, rollback)));
+  await progressing('waited', EXCEEDED, 'Awaited');
+  await cluster.apply(testCrd('Awaited'));
+  await ready('waited', '2.0.0');
+
+  await progressing('sunk', EXCEEDED, 'Rolling back');
+  await cluster.publish('main', [...bundles, { package: 'sunk', version: '3.0.0' }]);
+  await ready('sunk', '3.0.0');
 });

@@ -13,6 +13,12 @@ const monitor = {
   metadata: { name: 'watched' },
   spec: {},
 };
+const denyAll = {
+  apiVersion: 'networking.k8s.io/v1',
+  kind: 'NetworkPolicy',
+  metadata: { name: 'drift' },
+  spec: { podSelector: {}, policyTypes: ['Ingress'] },
+};
 const aggregated = {
   apiVersion: 'rbac.authorization.k8s.io/v1',
   kind: 'ClusterRole',
@@ -56,7 +62,7 @@ const bundles: TestBundle[] = [
   },
   { package: 'self', crds: [testCrd('Service')], manifests: [customResource('Service', 'own-resource')] },
   { package: 'long' },
-  { package: 'drift', manifests: [configMap('drift', { a: '1', b: '2' })], csv: {} },
+  { package: 'drift', manifests: [configMap('drift', { a: '1', b: '2' }), denyAll] },
   {
     package: 'quiet',
     crds: [testCrd('Quiet')],
@@ -241,6 +247,8 @@ test("drift is repaired, and others' fields survive", async () => {
     .toMatchObject({ mine: 'yes', 'app.kubernetes.io/managed-by': P });
   await cluster.kubectl('delete', 'configmap/drift', '--wait=false');
   await expect.poll(data).toEqual({ a: '1', b: '2' });
+  await patch('networkpolicy', 'drift', { spec: { podSelector: { matchLabels: { no: 'pod' } } } });
+  await expect.poll(async () => (await cluster.get('NetworkPolicy', 'drift')).spec.podSelector).toEqual({});
   await cluster.kubectl('set', 'image', 'deployment/drift', 'manager=example.com/other');
   await expect.poll(() => image('drift')).toBe('example.com/drift:1.0.0');
 

@@ -3,7 +3,8 @@ import { testCrd, type TestBundle } from '../support/bundles.ts';
 import { conditionOf, extension, useCluster, type Live } from '../support/cluster.ts';
 import { P, configMap, crdName, customResource, extensionTools, inline } from '../support/extensions.ts';
 
-const cluster = useCluster({ controller: ['--default-progress-deadline=0'] });
+const flags = ['--default-progress-deadline=0'];
+const cluster = useCluster({ controller: flags });
 const { install, ready, progressing, live, revisions, gone, record, image, patch } = extensionTools(cluster);
 
 const BAD = 'example.com/does-not-exist';
@@ -71,12 +72,25 @@ const bundles = [
   ...versions('pruning', { crds: [testCrd('Pruned', fields('a', 'b'))] }, { crds: [testCrd('Pruned', fields('a'))] }),
   ...versions('manual', {}, {}, {}),
   ...versions('kept', {}),
+  ...versions('lost', {}, {}, {}),
+  ...versions(
+    'undone',
+    { crds: [testCrd('Undone', fields('a'))] },
+    { image: BAD, crds: [testCrd('Undone', fields('a', 'b'))] },
+  ),
+  ...versions('unread', {}, { image: BAD, crds: [testCrd('Unread')] }),
   ...versions(
     'archived',
     { crds: [testCrd('Archived')], manifests: [configMap('archived')] },
     { image: BAD, crds: [testCrd('Archived')], manifests: [configMap('archived')] },
   ),
 ];
+
+async function whileDown(work: () => Promise<unknown>) {
+  await cluster.controller.stop();
+  await work();
+  cluster.controller = await cluster.startController({ flags });
+}
 
 beforeAll(() => cluster.publish('main', bundles));
 
@@ -185,6 +199,10 @@ test('a Deployment whose selector or strategy cannot be changed is replaced', as
 
 test('a Deployment that is Available with no ready Pod is no success', async () => {
   await install('tolerant', { version: '1.0.0' });
+  const release = cluster.hold('example.com/tolerant');
+  await cluster.waitFor('ClusterExtension', 'tolerant', 'Ready', { status: 'False' });
+  release();
+  await ready('tolerant');
   await cluster.apply(extension('tolerant', { version: '2.0.0' }));
   await cluster.waitFor('ClusterExtension', 'tolerant', 'Ready', {
     status: 'False',
@@ -266,4 +284,48 @@ test('archiving or deleting a stuck upgrade destroys nothing that it took over',
   await cluster.kubectl('delete', 'clusterobjectset/archived-3');
   await install('archived', { version: '1.0.0' });
   expect(await uids()).toEqual(before);
+});
+
+test('deleting the installed revision gets round neither edges nor approval', async () => {
+  await install('lost', { version: '1.0.0' });
+  const { status } = await install('lost', {}, { upgrade: { approval: 'Manual' } });
+  const { uid } = (await cluster.get('ClusterObjectSet', 'lost-1')).metadata;
+  await cluster.kubectl('delete', 'clusterobjectset/lost-1');
+  await expect
+    .poll(async () =>
+      (await revisions('lost')).map((set) => set.metadata.uid !== uid && conditionOf(set, 'Succeeded')?.status),
+    )
+    .toEqual(['True']);
+  expect((await ready('lost')).status.install).toEqual(status.install);
+  expect(await image('lost')).toBe('example.com/lost:1.0.0');
+});
+
+test('going back under Delete keeps a CRD that the stuck bundle added, even if its revision cannot be read', async () => {
+  const deleting = { uninstall: { crds: 'Delete' } };
+  await install('unread', { version: '1.0.0' }, deleting);
+  await cluster.apply(extension('unread', { version: '2.0.0' }, deleting));
+  await expect.poll(() => image('unread')).toBe(BAD);
+  await cluster.apply(customResource('Unread', 'data'));
+  await whileDown(async () => {
+    await cluster.kubectl('delete', 'secrets', '-n', 'olmv1-system', '-l', `${P}/revision-name=unread-2`);
+    await cluster.apply(extension('unread', { version: '1.0.0' }, deleting));
+  });
+  await cluster.waitFor('ClusterObjectSet', 'unread-2', 'Progressing', { reason: 'Archived' });
+  expect(await cluster.get('Unread', 'data')).toBeDefined();
+});
+
+test('deleting a stuck revision does not take its CRD back', async () => {
+  await install('undone', { version: '1.0.0' });
+  await cluster.apply(extension('undone', { version: '2.0.0' }));
+  await expect.poll(() => image('undone')).toBe(BAD);
+  await cluster.apply(customResource('Undone', 'data', { spec: { b: 'precious' } }));
+  await whileDown(async () => {
+    await cluster.apply(extension('undone', { version: '1.0.0' }));
+    await cluster.kubectl('delete', 'clusterobjectset/undone-2', '--wait=false');
+  });
+  await gone('ClusterObjectSet', 'undone-2');
+  await ready('undone');
+  expect((await cluster.get('Undone', 'data')).spec).toEqual({ b: 'precious' });
+  await install('undone', { version: '1.0.0' }, inline({ deploymentConfig: { annotations: { a: 'b' } } }));
+  expect((await cluster.get('Undone', 'data')).spec).toEqual({ b: 'precious' });
 });

@@ -56,9 +56,18 @@ beforeAll(async () => {
     operator('grow', '3.0.0', converting('Grown', ['v2', 'v1', 'v3'])),
     operator('eager', '1.0.0', converting('Eager', ['v1'])),
     operator('eager', '2.0.0', converting('Eager', ['v1', 'v2'])),
-    operator('fore', '1.0.0', converting('Fore', ['v1', 'v2'])),
-    operator('shed', '1.0.0', converting('Shed', ['v1', 'v2'])),
-    operator('shed', '2.0.0', {}),
+    ...['Fore', 'Shed', 'Denied'].flatMap((kind) => [
+      operator(kind.toLowerCase(), '1.0.0', converting(kind, ['v1'])),
+      operator(kind.toLowerCase(), '2.0.0', converting(kind, ['v2', 'v1'])),
+    ]),
+    operator('shed', '3.0.0', {}),
+    operator('retreat', '1.0.0', { webhooks: [{}] }),
+    operator('retreat', '2.0.0', converting('Retreat', ['v1', 'v2'])),
+    operator('injected', '1.0.0', {
+      ...converting('Injected', ['v1', 'v2']),
+      crds: [testCrd('Injected', { versions: ['v1', 'v2'] })],
+    }),
+    operator('injected', '2.0.0', { crds: [testCrd('Injected', { versions: ['v1', 'v2'] })] }),
   ]);
 });
 
@@ -112,15 +121,79 @@ test('an operator that needs its new version first can be given it', async () =>
   await ready('eager', '2.0.0');
 });
 
-test('neither a foreground uninstall nor a dropped CRD leaves a dead webhook', async () => {
-  await Promise.all([install('fore'), install('shed', { version: '1.0.0' })]);
-  await cluster.apply(['Fore', 'Shed'].map((kind) => customResource(kind, 'one', { spec: { size: 1 } })));
+/** Leaves an object stored as v1 under a CRD whose storage version is v2. */
+async function withOldObject(kind: string) {
+  await install(kind.toLowerCase(), { version: '1.0.0' });
+  await cluster.apply(customResource(kind, 'one', { spec: { size: 3 } }));
+  await install(kind.toLowerCase(), { version: '2.0.0' });
+  await expect.poll(() => read(kind, 'v2').catch(String)).toEqual({ count: 3 });
+}
+
+test('neither a foreground uninstall nor a dropped CRD leaves a dead webhook or an unconverted object', async () => {
+  await Promise.all(['Fore', 'Shed'].map(withOldObject));
   await cluster.kubectl('delete', 'clusterextension/fore', '--cascade=foreground');
   await install('shed');
-  for (const kind of ['Fore', 'Shed']) {
-    await expect.poll(() => shapeOf(kind)).toBe('None v1*');
-    await expect.poll(() => read(kind, 'v1').catch(String)).toEqual({ size: 1 });
-  }
+  for (const kind of ['Fore', 'Shed']) await expect.poll(() => shapeOf(kind)).toBe('None v2*');
+  // Only a cold cache shows what is really stored.
+  await cluster.restartApiServer();
+  for (const kind of ['Fore', 'Shed']) expect(await read(kind, 'v2')).toEqual({ count: 3 });
+});
+
+test('objects that cannot be rewritten are locked against loss until a reinstall', async () => {
+  await withOldObject('Denied');
+  const resourceRules = [
+    { apiGroups: ['test.example.com'], apiVersions: ['*'], resources: ['denieds'], operations: ['UPDATE'] },
+  ];
+  const admission = (kind: string, spec: object) => ({
+    apiVersion: 'admissionregistration.k8s.io/v1',
+    kind,
+    metadata: { name: 'deny' },
+    spec,
+  });
+  await cluster.apply([
+    admission('ValidatingAdmissionPolicy', {
+      matchConstraints: { resourceRules },
+      validations: [{ expression: 'false', message: 'frozen' }],
+    }),
+    admission('ValidatingAdmissionPolicyBinding', { policyName: 'deny', validationActions: ['Deny'] }),
+  ]);
+  const label = (...flags: string[]) =>
+    cluster.kubectl('label', 'denieds.v2.test.example.com', 'one', 'a=b', '--overwrite', ...flags).catch(String);
+  await expect.poll(() => label('--dry-run=server')).toContain('frozen');
+  await cluster.kubectl('delete', 'clusterextension/denied');
+  await cluster.kubectl('delete', 'validatingadmissionpolicybinding/deny');
+  await expect.poll(label).toContain('install its operator to change it');
+
+  await install('denied', { version: '2.0.0' });
+  await expect.poll(label).toContain('labeled');
+  expect(await read('Denied', 'v2')).toEqual({ count: 3 });
+});
+
+test('going back from a bundle that added conversion leaves no dead webhook', async () => {
+  await install('retreat', { version: '1.0.0' });
+  const release = cluster.hold('retreat-2');
+  await cluster.apply(extension('retreat'));
+  await cluster.waitFor('ClusterObjectSet', 'retreat-2', 'Available', {
+    message: expect.stringContaining('Deployment'),
+  });
+  await install('retreat', { version: '1.0.0' });
+  release();
+  expect(await shapeOf('Retreat')).toBe('None v1*');
+});
+
+test('an upgrade can drop a conversion webhook whose CA another manager shares', async () => {
+  await install('injected', { version: '1.0.0' });
+  const { apiVersion, kind, metadata, spec } = await cluster.get('crd', crdName('Injected'));
+  const { caBundle } = spec.conversion.webhook.clientConfig;
+  const shared = {
+    apiVersion,
+    kind,
+    metadata: { name: metadata.name },
+    spec: { conversion: { webhook: { clientConfig: { caBundle } } } },
+  };
+  await cluster.apply(shared, '--server-side', '--field-manager=injector');
+  await install('injected');
+  expect(await shapeOf('Injected')).toBe('None v1* v2');
 });
 
 test('the API server calls a webhook with the built-in certificate, before, during and after a renewal', async () => {

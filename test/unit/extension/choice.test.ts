@@ -77,6 +77,14 @@ test.each([
     {},
     'in channels [typo]',
   ],
+  [
+    'manual: no downgrade',
+    [at('2.0.0', done)],
+    offering('1.0.0', '3.0.0'),
+    { upgradeConstraintPolicy: 'SelfCertified' },
+    { approval: 'Manual' },
+    '2.0.0, then 3.0.0',
+  ],
   ['manual: nothing approved', [at('1.0.0', done)], all, {}, { approval: 'Manual' }, '1.0.0, then 2.0.0'],
   [
     'manual: a stale approval',

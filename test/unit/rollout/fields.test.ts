@@ -7,7 +7,8 @@ const port = { 'k:{"port":80,"protocol":"TCP"}': { '.': {}, 'f:port': {}, 'f:nam
 test.each([
   [{ 'f:metadata': { 'f:labels': {} } }, { apiVersion: 'v1', metadata: { name: 'x', labels: { a: '1' } } }, true],
   [{ 'f:data': { 'f:a': {} } }, { data: { a: '1', b: '' } }, false],
-  [{ 'f:data': { 'f:a': {} } }, { data: { a: '1' }, empty: {}, none: null, list: [] }, true],
+  [{ 'f:data': { 'f:a': {} } }, { data: { a: '1' }, none: { at: null }, list: [] }, true],
+  [{ 'f:data': { 'f:a': {} } }, { data: { a: '1' }, podSelector: {} }, false],
   [{}, { data: { a: '1' } }, false],
   [{ 'f:rules': {} }, { rules: [{ verbs: ['get'] }] }, true],
   [{ 'f:ports': port }, { ports: [{ port: 80, name: 'web' }] }, true],

@@ -35,7 +35,7 @@ test.each([
   ['DaemonSet', 1, { observedGeneration: 1 }, '.status outdated'],
 ])('%s of %i with status %j: %s', (kind, replicas, status, failure) => {
   const object = { apiVersion: 'apps/v1', kind, metadata: { generation: 2 }, spec: { replicas }, status };
-  expect(probeFailure(object, assertionsFor(DEFAULT_PROBES, object), true)).toBe(failure);
+  expect(probeFailure(object, assertionsFor(DEFAULT_PROBES, object), 'all')).toBe(failure);
 });
 
 test('a kind of the same name in another group is not selected', () => {
@@ -44,14 +44,10 @@ test('a kind of the same name in another group is not selected', () => {
 
 test("a failing probe does not reveal a Secret's data", () => {
   const secret = { apiVersion: 'v1', kind: 'Secret', data: { a: 'aGlkZGVu', b: 'c2VjcmV0' } };
-  const message = probeFailure(
-    secret,
-    [
-      { type: 'FieldValue', fieldValue: { fieldPath: 'data.a', value: 'x' } },
-      { type: 'FieldsEqual', fieldsEqual: { fieldA: 'data.a', fieldB: 'data.b' } },
-    ],
-    false,
-  );
+  const message = probeFailure(secret, [
+    { type: 'FieldValue', fieldValue: { fieldPath: 'data.a', value: 'x' } },
+    { type: 'FieldsEqual', fieldsEqual: { fieldA: 'data.a', fieldB: 'data.b' } },
+  ]);
   expect(message).toMatch(/data\.a.*data\.b/);
   expect(message).not.toMatch(/aGlkZGVu|c2VjcmV0/);
 });

@@ -1,0 +1,198 @@
+// Which change in the cluster wakes which reconciler, and the indexes that this takes.
+import { isDeepStrictEqual } from 'node:util';
+import type { ClusterCatalog } from '../../api/cluster-catalog.ts';
+import type { ClusterExtension } from '../../api/cluster-extension.ts';
+import type { ClusterObjectSet } from '../../api/cluster-object-set.ts';
+import { Label } from '../../api/keys.ts';
+import type { KubeObject } from '../../api/object.ts';
+import { isWithdrawn } from '../extension/catalogs.ts';
+import { releaseNameOf } from '../extension/helm.ts';
+import { conditionOf, hasSucceeded, shortened } from '../extension/history.ts';
+import { WorkQueue } from '../kube/queue.ts';
+import { entriesOf } from '../rollout/content.ts';
+import type { Live } from '../rollout/live.ts';
+import { Index } from '../util/index-by.ts';
+import { CatalogContent } from './catalog-content.ts';
+import { CatalogReconciler } from './catalog.ts';
+import { ownerKey, type Context, type SystemSecret } from './context.ts';
+import { ExtensionReconciler } from './extension.ts';
+
+export type Queues = Record<'clustercatalog' | 'clusterextension' | 'clusterobjectset', WorkQueue>;
+
+// Discovery lags a little behind the CRD that changes it, so look again after each of these delays.
+const API_SETTLING_MS = [100, 2000];
+
+function rolloutKeyOf({ metadata }: ClusterObjectSet): string {
+  const ownerName = metadata.labels?.[Label.ownerName];
+  return ownerName ? ownerKey(ownerName) : `set/${metadata.name}`;
+}
+
+const isRespecified = (now?: KubeObject, before?: KubeObject): boolean =>
+  now?.metadata.uid !== before?.metadata.uid || now?.metadata.generation !== before?.metadata.generation;
+
+export class Wakeups {
+  readonly #context: Context;
+  readonly #queues: Queues;
+  readonly #content: CatalogContent;
+  readonly #catalog: CatalogReconciler;
+  readonly #extension: ExtensionReconciler;
+  readonly #revisionsByKey = new Index();
+  readonly #keysByRevisionUid = new Index();
+  readonly #extensionsByKey = new Index();
+  readonly #helmRecords = new Index();
+  readonly #settling = new Map<string, NodeJS.Timeout>();
+
+  constructor(
+    context: Context,
+    queues: Queues,
+    content: CatalogContent,
+    catalog: CatalogReconciler,
+    extension: ExtensionReconciler,
+  ) {
+    this.#context = context;
+    this.#queues = queues;
+    this.#content = content;
+    this.#catalog = catalog;
+    this.#extension = extension;
+  }
+
+  revisionsAt(key: string): ClusterObjectSet[] {
+    return this.#revisionsByKey.get(key).flatMap((name) => this.#context.revisions.get(name) ?? []);
+  }
+
+  helmRecordsOf(extensionName: string): SystemSecret[] {
+    const { secrets, systemNamespace } = this.#context;
+    return this.#helmRecords.get(extensionName).flatMap((name) => secrets.get(`${systemNamespace}/${name}`) ?? []);
+  }
+
+  stop(): void {
+    for (const timer of this.#settling.values()) clearTimeout(timer);
+  }
+
+  #wakeExtensions(names: Iterable<string>): void {
+    for (const name of names) this.#queues.clusterextension.add(name);
+  }
+
+  wakeAllExtensions(): void {
+    this.#wakeExtensions([...this.#context.extensions.values()].map(({ metadata }) => metadata.name));
+  }
+
+  catalogChanged(now?: ClusterCatalog, before?: ClusterCatalog): void {
+    const name = (now ?? before)?.metadata.name ?? '';
+    const queue = this.#queues.clustercatalog;
+    if (isRespecified(now, before)) this.#catalog.attempts.cancel(name);
+    // The leader's own status writes must not cut its backoff short.
+    if (
+      isRespecified(now, before) ||
+      !this.#catalog.leading ||
+      !queue.running(name) ||
+      !isDeepStrictEqual(now?.metadata.labels, before?.metadata.labels)
+    )
+      queue.add(name);
+
+    const bearing = (catalog?: ClusterCatalog): unknown =>
+      catalog &&
+      !isWithdrawn(catalog) && [
+        catalog.spec.priority,
+        { ...catalog.metadata.labels, [Label.catalogName]: name },
+        this.#content.servedRef(name)
+          ? undefined
+          : ['Serving', 'Progressing'].map((type) => conditionOf(catalog, type)?.message),
+      ];
+    if (!isDeepStrictEqual(bearing(now), bearing(before))) this.wakeAllExtensions();
+  }
+
+  extensionChanged(now?: ClusterExtension, before?: ClusterExtension): void {
+    const name = (now ?? before)?.metadata.name ?? '';
+    const key = ownerKey(shortened(name));
+    this.#extensionsByKey.move(name, before && key, now && key);
+    if (!now) this.#context.extensionReporter.forget(name);
+    if (before && !isDeepStrictEqual(now?.metadata.annotations, before.metadata.annotations))
+      this.#context.wakeRollout(key);
+    if (isRespecified(now, before)) {
+      this.#extension.attempts.cancel(name);
+      if (before) this.#context.wakeRollout(key);
+    } else if (this.#queues.clusterextension.running(name) && !now?.metadata.deletionTimestamp) return;
+    this.#queues.clusterextension.add(name);
+  }
+
+  revisionChanged(now?: ClusterObjectSet, before?: ClusterObjectSet): void {
+    const [from, to] = [before && rolloutKeyOf(before), now && rolloutKeyOf(now)];
+    this.#revisionsByKey.move((now ?? before)?.metadata.name ?? '', from, to);
+    if (before) this.#keysByRevisionUid.move(from ?? '', before.metadata.uid, undefined);
+    if (now) this.#keysByRevisionUid.move(to ?? '', undefined, now.metadata.uid);
+    if (before && now?.metadata.uid !== before.metadata.uid) {
+      this.#context.contents.forget(before);
+      this.#context.revisionReporter.forget(before.metadata.name);
+    }
+    for (const key of new Set([from, to])) {
+      if (!key || this.#context.contents.publishing.has(key)) continue;
+      this.#wakeExtensions(this.#extensionsByKey.get(key));
+      const isOwnStatus =
+        this.#queues.clusterobjectset.running(key) &&
+        !isDeepStrictEqual(now?.status, before?.status) &&
+        !isRespecified(now, before);
+      if (!isOwnStatus) this.#context.wakeRollout(key);
+    }
+    if (!!(now && hasSucceeded(now)) !== !!(before && hasSucceeded(before)))
+      this.#wakeExtensions(this.#extension.installer.waiting.keys());
+  }
+
+  namespaceCreated(name: string): void {
+    const { clusterextension, clusterobjectset } = this.#queues;
+    this.#wakeExtensions(
+      clusterextension.failing().filter((key) => this.#context.extensions.get(key)?.spec.namespace === name),
+    );
+    for (const key of clusterobjectset.failing()) clusterobjectset.add(key);
+  }
+
+  secretChanged(now?: SystemSecret, before?: SystemSecret): void {
+    const { name, labels } = (now ?? before)?.metadata ?? { name: '' };
+    const release = now && releaseNameOf(now.metadata);
+    this.#helmRecords.move(name, before && releaseNameOf(before.metadata), release);
+    if (release) this.#queues.clusterextension.add(release);
+    const ownerName = labels?.[Label.ownerName];
+    if (!this.#context.revisions.synced || (ownerName && this.#context.contents.publishing.has(ownerKey(ownerName))))
+      return;
+
+    const refersToIt = (revision: ClusterObjectSet): boolean =>
+      entriesOf(revision).some(({ ref }) => ref?.name === name);
+    for (const key of ownerName
+      ? [ownerKey(ownerName)]
+      : [...this.#context.revisions.values()].filter(refersToIt).map(rolloutKeyOf)) {
+      this.#context.wakeRollout(key);
+      if (!now) this.#wakeExtensions(this.#extensionsByKey.get(key));
+    }
+  }
+
+  objectChanged(now?: Live, before?: Live): void {
+    for (const live of [now, before]) {
+      const ownerName = live?.metadata.labels?.[Label.ownerName];
+      for (const key of ownerName ? [ownerKey(ownerName)] : this.#keysByRevisionUid.get(live?.holder ?? '')) {
+        const leaving = this.#extensionsByKey
+          .get(key)
+          .filter((name) => this.#context.extensions.get(name)?.metadata.deletionTimestamp);
+        if (leaving.length > 0) this.#wakeExtensions(leaving);
+        else this.#context.wakeRollout(key);
+      }
+    }
+  }
+
+  apiChanged(group: string): void {
+    for (const delay of this.#context.revisions.synced ? API_SETTLING_MS : []) {
+      const timerKey = `${delay} ${group}`;
+      const look = (): void => {
+        this.#settling.delete(timerKey);
+        this.#context.client.discovery.forget(group);
+        this.#wakeExtensions(this.#extension.installer.waiting.keys());
+        const needsIt = (revision: ClusterObjectSet): boolean =>
+          !!revision.status?.skippedObjects?.some(({ apiVersion }) => apiVersion.startsWith(`${group}/`)) ||
+          !!conditionOf(revision, 'Progressing')?.message.includes(`.${group}/`);
+        for (const revision of this.#context.revisions.values())
+          if (needsIt(revision)) this.#context.wakeRollout(rolloutKeyOf(revision));
+      };
+      clearTimeout(this.#settling.get(timerKey));
+      this.#settling.set(timerKey, setTimeout(look, delay));
+    }
+  }
+}
