@@ -16,8 +16,8 @@ import { fitted, wholeSeconds } from './conditions.ts';
 type Reported = KubeObject & { status?: { conditions?: Condition[] } };
 
 const GRACE_MS = 1000;
-const GRACE_PER_PEER_MS = 150;
-const MAX_GRACE_MS = 15_000;
+const GRACE_PER_PEER_MS = 500;
+const MAX_GRACE_MS = 30_000;
 
 /** What a reconcile asks of its queue: to come back after a failure, or by a certain time. */
 export function nextFor(retry: boolean, wakeAtMs: number): Next {

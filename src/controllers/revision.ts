@@ -177,7 +177,8 @@ export class RevisionReconciler {
       reason === 'RollingOut' &&
       (conditionOf(revision, 'Progressing')?.reason ?? reason) === reason;
     const againAt = await this.#context.revisionReporter.report(revision, status, isRoutine);
-    if (againAt === Infinity) contents.lighten(revision);
+    // Manifests of the phases still to come are kept for as long as the rollout goes well.
+    if (hasSucceeded(revision) || reason !== 'RollingOut') contents.lighten(revision);
     if (reason === 'Succeeded' && againAt === Infinity)
       await this.#archive(siblings.filter((other) => isActive(other) && other.spec.revision < revision.spec.revision));
 

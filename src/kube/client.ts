@@ -224,6 +224,8 @@ export class Client {
     const query = {
       fieldManager: options.fieldManager ?? this.#fieldManager,
       dryRun: options.dryRun ? 'All' : undefined,
+      // We would not read the warnings, and the server parses the body a second time to find them.
+      fieldValidation: 'Ignore',
       ...extra,
     };
     return this.request(method, pathOf(resource, address, options.subresource), {

@@ -30,17 +30,14 @@ export interface Declared extends Traits {
   certificate?: { resourceVersion?: string; caBundle: string; checkAtMs: number };
 }
 
-// A parsed string can be a slice that keeps its whole file alive.
-const detached = <T extends string | undefined>(text: T): T => (text && Buffer.from(text).toString()) as T;
-
 export function declare(manifest: Manifest): Traits {
-  const { name, namespace, annotations } = manifest.metadata;
+  const { apiVersion, kind, metadata } = manifest;
   return {
-    apiVersion: detached(manifest.apiVersion),
-    kind: detached(manifest.kind),
-    metadata: { name: detached(name), namespace: detached(namespace || undefined) },
-    certifies: groupKindOf(manifest) === 'Secret' ? detached(annotations?.[Annotation.servingCertFor]) : undefined,
-    trusts: detached(annotations?.[Annotation.injectCaFrom]),
+    apiVersion,
+    kind,
+    metadata: { name: metadata.name, namespace: metadata.namespace || undefined },
+    certifies: groupKindOf(manifest) === 'Secret' ? metadata.annotations?.[Annotation.servingCertFor] : undefined,
+    trusts: metadata.annotations?.[Annotation.injectCaFrom],
     convertsByWebhook: isCrd(manifest) && valueAt(manifest, ['spec', 'conversion', 'strategy']) === 'Webhook',
   };
 }

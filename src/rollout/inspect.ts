@@ -11,11 +11,15 @@ import { covers, hasLostFields } from './fields.ts';
 import { claimOn, describeCollision } from './ownership.ts';
 import type { Located, Pass } from './pass.ts';
 
-export type Need =
-  | { kind: 'nothing' }
-  | { kind: 'collision'; why: string }
-  | { kind: 'wait'; why: string }
-  | { kind: 'write'; object: Manifest; caBundle?: string };
+export interface Write {
+  kind: 'write';
+  object: Manifest;
+  /** The rest of its JSON, from the comma on, where that was not worth parsing. */
+  rest?: Buffer;
+  caBundle?: string;
+}
+
+export type Need = { kind: 'nothing' } | { kind: 'collision'; why: string } | { kind: 'wait'; why: string } | Write;
 
 const NOTHING: Need = { kind: 'nothing' };
 
@@ -73,7 +77,11 @@ export async function inspect(pass: Pass, located: Located, holdConversion: bool
 
   const certificate = declared.certifies ? await certificateFor(pass, located, true) : undefined;
   additions.certificate = certificate?.data;
-  const manifest = parseManifest(declared.json ?? (await pass.manifests.json(declared.source)));
+  const json = declared.json ?? (await pass.manifests.json(declared.source));
+  // A new CRD's spec is most of a bundle, and goes out as it is. With sorted keys it comes right after the metadata.
+  const specAt =
+    !live && pass.me.extension && isCrd(declared) && !additions.caBundle ? json.indexOf('},"spec":{') + 1 : 0;
+  const manifest = parseManifest(specAt ? Buffer.from(`${json.toString('utf8', 0, specAt)}}`) : json);
   if (mark) additions.crd = await standInFor(pass, manifest as Crd, mark);
   const object = appliedForm(manifest, pass.me, live, additions);
 
@@ -81,5 +89,10 @@ export async function inspect(pass: Pass, located: Located, holdConversion: bool
     declared.verifiedFields = live.fields;
     return NOTHING;
   }
-  return { kind: 'write', object, caBundle: certificate?.data['ca.crt'] };
+  return {
+    kind: 'write',
+    object,
+    rest: specAt ? json.subarray(specAt) : undefined,
+    caBundle: certificate?.data['ca.crt'],
+  };
 }

@@ -1,9 +1,20 @@
-import type { Manifest } from '../../api/object.ts';
+import { isCrd, type Manifest } from '../../api/object.ts';
+import { pathOf } from '../kube/resources.ts';
+import { valueAt } from '../util/json.ts';
 import { isMetadataOnly } from './live-objects.ts';
+import type { Live } from './live.ts';
 import type { Located, Pass } from './pass.ts';
 import { assertionsFor, probeFailure, readsOnlyStatus } from './probes.ts';
 
-/** Why an applied object is not ready, if it is not. One that was `justCreated` has no status worth fetching. */
+/** A CRD is large, and its status comes last, so the rest is not parsed. The server's cache is recent enough. */
+async function fetchStatus({ client }: Pass, { resource, metadata }: Live): Promise<unknown> {
+  const json = await client.requestBytes('GET', pathOf(resource, metadata), {
+    query: { resourceVersion: metadata.resourceVersion },
+  });
+  return valueAt(JSON.parse(`{${json.toString('utf8', json.lastIndexOf(',"status":{') + 1)}`), ['status']);
+}
+
+/** Why an applied object is not ready, if it is not. A CRD that was `justCreated` has no status worth fetching. */
 export async function unreadiness(
   pass: Pass,
   { declared, resource, address, live }: Located,
@@ -20,12 +31,10 @@ export async function unreadiness(
 
   const version = `${live.metadata.resourceVersion} ${pass.probesVersion}`;
   if (declared.probed?.version !== version) {
-    const object =
-      justCreated && statusOnly && live.metadata.generation ? cached : await pass.client.get(resource, address);
-    declared.probed = {
-      version: `${object?.metadata.resourceVersion} ${pass.probesVersion}`,
-      failure: object ? judge(object) : 'is missing',
-    };
+    let object: Manifest | undefined = cached;
+    if (!statusOnly || !isCrd(resource)) object = await pass.client.get(resource, address);
+    else if (!justCreated) object = { ...cached, status: await fetchStatus(pass, live) };
+    declared.probed = { version, failure: object ? judge(object) : 'is missing' };
   }
   return declared.probed.failure;
 }

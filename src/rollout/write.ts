@@ -6,7 +6,7 @@ import { hasCode } from '../kube/api-error.ts';
 import { toJson } from '../text/json-output.ts';
 import { conversionRemoval } from './conversion.ts';
 import { inheritFields } from './fields.ts';
-import { inspect, type Need } from './inspect.ts';
+import { inspect, type Need, type Write } from './inspect.ts';
 import { isMetadataOnly } from './live-objects.ts';
 import type { Located, Pass } from './pass.ts';
 import { leavesWebhookBehind, needsReplacing } from './replacing.ts';
@@ -43,14 +43,16 @@ async function takeOver(
   located.live = pass.objects.observe(resource, patched);
 }
 
-async function send(pass: Pass, located: Located, object: Manifest, dryRun: boolean, isRetry = false): Promise<void> {
+async function send(pass: Pass, located: Located, need: Write, dryRun: boolean, isRetry = false): Promise<void> {
+  const { object, rest } = need;
   const { declared, resource, address, live } = located;
   object.metadata.namespace = address.namespace;
   object.metadata.resourceVersion = live?.metadata.resourceVersion ?? MUST_NOT_EXIST;
+  const body = rest ? Buffer.concat([Buffer.from(toJson(object).slice(0, -1)), rest]) : toJson(object);
   try {
     const reply = await pass
       .writer()
-      .apply(resource, address, toJson(object), { dryRun, metadataOnly: dryRun || isMetadataOnly(resource) });
+      .apply(resource, address, body, { dryRun, metadataOnly: dryRun || isMetadataOnly(resource) });
     if (dryRun) return;
     located.live = pass.objects.observe(resource, reply);
     declared.verifiedFields = located.live.fields;
@@ -61,13 +63,13 @@ async function send(pass: Pass, located: Located, object: Manifest, dryRun: bool
       const patched = await pass.writer().mergePatch(resource, address, patch, { dryRun, metadataOnly: true });
       if (dryRun) return;
       located.live = pass.objects.observe(resource, patched);
-      return send(pass, located, object, false, true);
+      return send(pass, located, need, false, true);
     }
     if (!live || !needsReplacing(resource, error)) throw error;
     await pass.writer().delete(resource, address, { uid: live.metadata.uid, dryRun });
     if (dryRun) return;
     located.live = undefined;
-    await send(pass, located, object, false);
+    await send(pass, located, need, false);
   }
 }
 
@@ -83,7 +85,7 @@ export async function write(
     try {
       // Before a dry run too: it changes only ownership, and the dry run must see what the apply will remove.
       await takeOver(pass, located, need.object);
-      await send(pass, located, need.object, options.dryRun);
+      await send(pass, located, need, options.dryRun);
       const { declared, live } = located;
       if (declared.certificate && need.caBundle && !options.dryRun) {
         Object.assign(declared.certificate, {

@@ -8,7 +8,7 @@ const FLAGS = [
   // The young generation would grow to 32 MB in any burst.
   '--semi-space-growth-factor=1',
   // The old one would be left to grow fourfold between collections.
-  '--heap-growing-percent=30',
+  '--heap-growing-percent=80',
 ];
 
 /** Call it before the first request. */

@@ -1,6 +1,7 @@
 // Turns the parser's events into plain data, the way Kubernetes' tools do.
-import { type Event, EVENT_ID, getScalarValue, SCALAR_STYLE, type ScalarEvent } from 'js-yaml';
+import { EVENT_ID, getScalarValue, SCALAR_STYLE, type Event, type ScalarEvent } from 'js-yaml';
 import { isObject, type JsonObject } from '../util/json.ts';
+import { detacher } from './detach.ts';
 import { lineAt, MAX_DEPTH, MAX_DOCUMENT_LENGTH, MAX_DOCUMENT_VALUES, TextError, TOO_DEEP } from './limits.ts';
 import { setKey } from './own-keys.ts';
 import { plainScalar, type ScalarMode } from './scalars.ts';
@@ -12,9 +13,6 @@ const TAG_TYPES = new Map([
   ['!!null', ['object']],
 ]);
 
-/** V8 copies shorter substrings; longer ones point into their source and keep all of it alive. */
-const SHORTEST_SLICE = 13;
-
 /** One for all documents of a file, so that many small ones cannot multiply what aliases may add. */
 export interface Reading {
   mode: ScalarMode;
@@ -24,7 +22,7 @@ export interface Reading {
 
 export class ValueBuilder {
   private readonly anchors = new Map<string, unknown>();
-  private readonly strings = new Map<string, string>();
+  private readonly detached = detacher();
   private readonly text: string;
   private readonly events: Event[];
   private readonly reading: Reading;
@@ -134,17 +132,6 @@ export class ValueBuilder {
     if (!types || this.reading.mode === 'text') return text;
     const value = plainScalar(text, this.reading.mode);
     return types.includes(typeof value) ? value : this.fail(`${JSON.stringify(text)} is not a valid ${tag}`);
-  }
-
-  /** A copy that does not hold on to the file, shared by equal strings: schemas repeat their descriptions a lot. */
-  private detached(text: string): string {
-    if (text.length < SHORTEST_SLICE) return text;
-    let copy = this.strings.get(text);
-    if (copy === undefined) {
-      copy = Buffer.from(text).toString();
-      this.strings.set(copy, copy);
-    }
-    return copy;
   }
 
   /** Aliases become copies, so that changing one place never changes another. */

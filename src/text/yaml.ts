@@ -1,7 +1,17 @@
-import { type Event, parseEvents, YAMLException } from 'js-yaml';
-import { MAX_DEPTH, MAX_DOCUMENT_LENGTH, MAX_DOCUMENT_VALUES, MIB, TextError, TOO_DEEP } from './limits.ts';
-import { TOO_LONG, TOO_MANY_LINES, TOO_MANY_VALUES } from './limits.ts';
-import { type Reading, ValueBuilder } from './yaml-values.ts';
+import { parseEvents, YAMLException, type Event } from 'js-yaml';
+import { readBlockYaml } from './block-yaml.ts';
+import {
+  MAX_DEPTH,
+  MAX_DOCUMENT_LENGTH,
+  MAX_DOCUMENT_VALUES,
+  MIB,
+  TextError,
+  TOO_DEEP,
+  TOO_LONG,
+  TOO_MANY_LINES,
+  TOO_MANY_VALUES,
+} from './limits.ts';
+import { ValueBuilder, type Reading } from './yaml-values.ts';
 
 /** Each repair parses the document again; this bounds the characters read that way. */
 const REPAIR_BUDGET = 64 * MIB;
@@ -78,7 +88,7 @@ function explain({ reason, mark }: YAMLException, text: string): TextError {
   return new TextError(`not valid YAML: ${cause}${advice ? ` (${advice})` : ''}`, mark?.line);
 }
 
-export function parseYaml(document: string, reading: Reading): unknown[] {
+export function parseFully(document: string, reading: Reading): unknown[] {
   let text = document;
   for (let repairs = 0; ; repairs++) {
     checkSize(text);
@@ -92,4 +102,15 @@ export function parseYaml(document: string, reading: Reading): unknown[] {
     if (repaired === undefined) throw explain(events, text);
     text = repaired;
   }
+}
+
+export function parseYaml(document: string, reading: Reading): unknown[] {
+  checkSize(document);
+  const parseValue = (yaml: string): unknown => {
+    // A value with brackets inside brackets could nest past the limit where it stands, though not alone.
+    const events = parseEvents(yaml, { maxDepth: MAX_DEPTH / 4 });
+    return new ValueBuilder(yaml, events, reading).documents()[0];
+  };
+  const quick = readBlockYaml(document, reading.mode, parseValue);
+  return quick ? [quick] : parseFully(document, reading);
 }

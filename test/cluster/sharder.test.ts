@@ -6,7 +6,7 @@ import { NODES, PODS } from '../../src/kube/resources.ts';
 import { CLAIMS, SHARDS, claimName, shardName } from '../../src/sharder/api.ts';
 import { PENDING_LABEL } from '../../src/sharder/claims.ts';
 import { inPackage } from '../../src/util/package-root.ts';
-import { type Live, useCluster } from '../support/cluster.ts';
+import { useCluster, type Live } from '../support/cluster.ts';
 
 const TENANT = 'kube-shuffle-sharder.io/tenant';
 const NODE_GROUP = 'kube-shuffle-sharder.io/node-group';
@@ -236,7 +236,7 @@ test('a new certificate is served and trusted without a restart', async () => {
   const renewed = await stored();
   await expect.poll(() => Promise.all(cluster.localPods().map(served))).toEqual([renewed, renewed]);
   await expect.poll(() => admit('vip')).toEqual(['a', 'b', 'c']);
-  expect(runningPids()).toEqual(pids);
+  await expect.poll(runningPids).toEqual(pids);
 });
 
 test('new settings are in force the moment the extension is Ready, even with a label that the sharder itself has', async () => {
