@@ -4,7 +4,7 @@ import { CATALOGS } from '../../api/resources.ts';
 import { isWithdrawn } from '../extension/catalogs.ts';
 import { conditionOf } from '../extension/history.ts';
 import { catalogDirOf } from '../oci/catalog-image.ts';
-import type { CatalogView } from '../resolve/types.ts';
+import type { CatalogPackage, CatalogView } from '../resolve/types.ts';
 import { messageOf } from '../util/errors.ts';
 import type { Context } from './context.ts';
 
@@ -18,6 +18,7 @@ export class CatalogContent {
   readonly #context: Context;
   readonly #onChange: () => void;
   readonly #servedRefs = new Map<string, string>();
+  readonly #warnedOf = new WeakSet<CatalogPackage>();
   readonly #waiting = new Map<string, (() => void)[]>();
 
   constructor(context: Context, onChange: () => void) {
@@ -84,7 +85,15 @@ export class CatalogContent {
       return { ...view, unready: hasFailed ? progressing.message : 'its content has not been pulled yet' };
     }
     try {
-      return { ...view, package: await this.#context.store.package(name, packageName) };
+      const found = await this.#context.store.package(name, packageName);
+      if (found?.problems?.length && !this.#warnedOf.has(found)) {
+        this.#warnedOf.add(found);
+        this.#context.log.warn(
+          { catalog: name, packageName, problems: found.problems },
+          'ill-typed parts of a package were left out',
+        );
+      }
+      return { ...view, package: found };
     } catch (error) {
       return { ...view, unready: messageOf(error) };
     }

@@ -29,6 +29,7 @@ export async function preflight(
   if (!namespaces.get(namespace) && !(await client.get(NAMESPACES, { name: namespace }, { metadataOnly: true }))) {
     throw new Failure(`namespace "${namespace}" not found: create it, and this extension goes on by itself`);
   }
+  await context.objects.watch(CRDS);
   const changing = objects.filter(
     (object) => !hasLiveCrds && isCrd(object) && context.objects.get(CRDS, object.metadata),
   );

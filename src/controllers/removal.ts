@@ -6,6 +6,7 @@ import { groupKindOf, identityOf } from '../../api/object.ts';
 import { annotationOf, isGenerated, shortened } from '../extension/history.ts';
 import { accountFor, type Account } from '../extension/revision.ts';
 import type { Client } from '../kube/client.ts';
+import { CRDS } from '../kube/resources.ts';
 import { objectsOf } from '../rollout/content.ts';
 import type { Live } from '../rollout/live.ts';
 import { LISTED_KINDS, rankOf } from '../rollout/phases.ts';
@@ -71,7 +72,7 @@ export async function remove(
       client,
       writer: () => writerAs(context, account),
       objects,
-      kinds: [...new Map(declared.map((kind) => [`${kind.apiVersion} ${kind.kind}`, kind])).values()],
+      kinds: [...new Map([CRDS, ...declared].map((kind) => [`${kind.apiVersion} ${kind.kind}`, kind])).values()],
       leaving: uids,
       isHeld: (live) => (live.holder ? uids.has(live.holder) : isStripped(live)),
       isWanted: (live) => wanted.has(identityOfLive(live)),

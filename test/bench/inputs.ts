@@ -34,6 +34,15 @@ export function operatorBundle(root: string, name: string, index: number) {
   return writeFiles(smallBundle(root, name), Object.fromEntries(crds));
 }
 
+/** 7 MB, as large as the largest community operator. */
+export function largeBundle(root: string, name: string) {
+  const crds = range(7).map((n) => [
+    `manifests/crd-${n}.yaml`,
+    toYaml(testCrd(`Large${n}`, { specSchema: schemaOf(`${n}`, 5) })),
+  ]);
+  return writeFiles(smallBundle(root, name), Object.fromEntries(crds));
+}
+
 /** 100 MB of JSON Lines in 500 packages. The bundles' images do not exist. */
 export function largeCatalogFiles() {
   const linesOf = (name: string) => {

@@ -1,10 +1,12 @@
 // `npm run bench -- [WORKLOAD...]`. docs/performance.md explains each figure.
+import { readdirSync, statSync } from 'node:fs';
 import { availableParallelism, cpus } from 'node:os';
+import { join } from 'node:path';
 import { setTimeout as sleep } from 'node:timers/promises';
 import { EXTENSIONS } from '../../api/resources.ts';
 import { inform, print } from '../../src/util/terminal.ts';
 import { extension } from '../support/cluster.ts';
-import { largeCatalogFiles, operatorBundle, pushCatalogFiles, range, smallBundle } from './inputs.ts';
+import { largeBundle, largeCatalogFiles, operatorBundle, pushCatalogFiles, range, smallBundle } from './inputs.ts';
 import { installs, publish } from './installs.ts';
 import { isTrue, median, megabytes, timed, withRig, type Rig } from './rig.ts';
 
@@ -43,6 +45,32 @@ async function catalog(rig: Rig) {
   );
 }
 
+async function large(rig: Rig) {
+  rig.controller = await rig.startController();
+  const root = rig.scratch();
+  const size = readdirSync(join(largeBundle(root, 'large'), 'manifests'), { withFileTypes: true }).reduce(
+    (sum, { parentPath, name }) => sum + statSync(join(parentPath, name)).size,
+    0,
+  );
+  smallBundle(root, 'small');
+  await publish(rig, root);
+  await fetch(`http://${rig.controller.health}/healthz`);
+  const seconds = new Map<string, number>();
+  const began = performance.now();
+  for (const name of ['large', 'small']) await rig.client.create(EXTENSIONS, extension(name));
+  const installing = rig.until(() => {
+    for (const name of ['large', 'small'])
+      if (!seconds.has(name) && isTrue(rig.extensions.get(name), 'Ready'))
+        seconds.set(name, (performance.now() - began) / 1000);
+    return seconds.size === 2;
+  });
+  const slowest = await slowestHealth(rig, installing);
+  const times = [...seconds].map(([name, time]) => `${name} ready in ${time.toFixed(2)} s`).join(', ');
+  print(
+    `large (${(size / 1e6).toFixed(1)} MB): ${times}, peak ${megabytes(rig.controller.pid)} MB, slowest health check ${slowest} ms`,
+  );
+}
+
 async function cycles(rig: Rig) {
   rig.controller = await rig.startController();
   const root = rig.scratch();
@@ -77,6 +105,7 @@ const WORKLOADS: Record<string, () => Promise<void>> = {
   'many-50': () => installs('many-50', 1, 50, small),
   'many-500': () => installs('many-500', 1, 500, small, { thenSettle: true }),
   catalog: () => withRig(catalog),
+  large: () => withRig(large),
   cycles: () => withRig(cycles),
 };
 
