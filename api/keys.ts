@@ -4,6 +4,7 @@ export const GROUP = 'olm.operatorframework.io';
 export const API_VERSION = `${GROUP}/v1`;
 export const SYSTEM_NAMESPACE = 'olmv1-system';
 export const FIELD_MANAGER = GROUP;
+export const LAST_APPLIED = 'kubectl.kubernetes.io/last-applied-configuration';
 
 export const Label = {
   ownerKind: `${GROUP}/owner-kind`,

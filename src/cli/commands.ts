@@ -33,11 +33,9 @@ export const commands: Record<string, () => Promise<CommandModule>> = {
   resolve: () => import('./resolve.ts'),
   'catalog push': () => import('./catalog-push.ts'),
 
-  // CRD changes and data
+  // CRDs
   'crd diff': () => import('./crd-diff.ts'),
   'crd validate': () => import('./crd-validate.ts'),
-
-  // CRD linting
   'crd expand': () => import('./crd-expand.ts'),
   'crd lint': () => import('./crd-lint.ts'),
 };

@@ -75,7 +75,7 @@ async function assemble(flags: ControllerFlags, log: Logger): Promise<Parts> {
   });
   const puller = new Puller({
     cacheDir: join(cacheDir, 'images'),
-    limits: flags.cacheSize === undefined ? {} : { cacheBytes: flags.cacheSize },
+    limits: { cacheBytes: flags.cacheSize },
     insecureRegistries: flags.insecureRegistry,
     caDir: flags.pullCasDir || undefined,
     credentials: () => pullSecrets.credentials,

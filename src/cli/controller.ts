@@ -3,12 +3,13 @@ import { Option, type Command } from 'commander';
 import { SYSTEM_NAMESPACE } from '../../api/keys.ts';
 import { CERT_PROVIDERS, type CertProvider } from '../bundle/cert-providers.ts';
 import { tlsOptions, type TlsFlags } from '../catalog/tls-profile.ts';
+import { DEFAULT_LIMITS } from '../oci/limits.ts';
 import type { BindAddress } from '../server/listen.ts';
 import type { Named } from '../server/pull-secrets.ts';
 import { messageOf } from '../util/errors.ts';
 import { homeDir } from '../util/home.ts';
 import * as values from './flag-values.ts';
-import { collect, contextOption, examples, kubeconfigOption } from './options.ts';
+import { accountModeOption, collect, contextOption, examples, kubeconfigOption } from './options.ts';
 
 export interface ControllerFlags extends TlsFlags {
   kubeconfig?: string;
@@ -21,7 +22,7 @@ export interface ControllerFlags extends TlsFlags {
   leaderElect?: boolean;
   leaderElectLeaseDuration: number;
   cacheDir: string;
-  cacheSize?: number;
+  cacheSize: number;
   globalPullSecret?: Named;
   pullCasDir?: string;
   insecureRegistry?: string[];
@@ -58,9 +59,7 @@ const flagGroups = (): Record<string, Option[]> => ({
     flag('--leader-elect-lease-duration <duration>', 'how long a dead leader blocks', values.secondsFrom(2), '15s'),
   ],
   Extensions: [
-    new Option('--service-account <mode>', 'what spec.serviceAccount means')
-      .choices(['honor', 'require', 'ignore'])
-      .default('honor'),
+    accountModeOption(),
     flag('--default-progress-deadline <duration>', 'for resources that set none; 0 disables', values.duration, '10m'),
     new Option('--cert-provider <name>', 'who certifies webhooks').choices(CERT_PROVIDERS).default('builtin'),
     flag('--cert-lifetime <duration>', 'of the certificates that Davit issues', values.secondsFrom(1), '8760h'),
@@ -68,7 +67,7 @@ const flagGroups = (): Record<string, Option[]> => ({
   Images: [
     new Option('--cache-dir <dir>', 'disposable, one for each process (default: ~/.cache/davit/controller)'),
     new Option('--cache-path <dir>', 'the same as --cache-dir'),
-    flag('--cache-size <size>', 'most disk for pulled images (default: 4Gi)', values.byteSize),
+    flag('--cache-size <size>', 'most disk for pulled images', values.byteSize, `${DEFAULT_LIMITS.cacheBytes / 2 ** 30}Gi`),
     flag('--global-pull-secret <namespace/name>', 'a Secret of registry credentials', values.namespacedName),
     new Option('--pull-cas-dir <dir>', 'extra CAs (*.crt) and a client pair for registries'),
     repeatable('--insecure-registry <host:port>', 'allow plain HTTP or unverified TLS there (repeatable)'),

@@ -1,13 +1,12 @@
 // Parsers for the values of the controller's flags, written as Go programs take them.
 import { InvalidArgumentError } from 'commander';
+import { isNamespaceName, isSubdomain } from '../bundle/names.ts';
 import type { BindAddress } from '../server/listen.ts';
 import type { Named } from '../server/pull-secrets.ts';
 
 const MILLISECONDS: Record<string, number> = { ms: 1, s: 1000, m: 60_000, h: 3_600_000 };
 const POWERS = ['', 'k', 'm', 'g', 't'];
 const LONGEST_MS = 100 * 365 * 24 * 3_600_000;
-const LABEL = /^[a-z0-9]([-a-z0-9]{0,61}[a-z0-9])?$/;
-const SUBDOMAIN = /^[a-z0-9]([-a-z0-9.]{0,251}[a-z0-9])?$/;
 
 function expected(what: string): never {
   throw new InvalidArgumentError(`Expected ${what}.`);
@@ -53,11 +52,11 @@ export function boolean(text: string): boolean {
 
 export const wholeNumber = (text: string): number => (/^\d+$/.test(text) ? Number(text) : expected('a whole number'));
 
-export const namespaceName = (text: string): string => (LABEL.test(text) ? text : expected("a namespace's name"));
+export const namespaceName = (text: string): string => (isNamespaceName(text) ? text : expected("a namespace's name"));
 
 export function namespacedName(text: string): Named {
   const [namespace = '', name = '', ...rest] = text.split('/');
-  return LABEL.test(namespace) && SUBDOMAIN.test(name) && rest.length === 0
+  return isNamespaceName(namespace) && isSubdomain(name) && rest.length === 0
     ? { namespace, name }
     : expected('NAMESPACE/NAME');
 }

@@ -12,4 +12,9 @@ export const examples = (...lines: string[]): string => `\nExamples:\n${lines.ma
 export const kubeconfigOption = (): Option =>
   new Option('--kubeconfig <file>', 'kubeconfig to use (default: $KUBECONFIG, ~/.kube/config, then in-cluster)');
 
+export const accountModeOption = (): Option =>
+  new Option('--service-account <mode>', 'what spec.serviceAccount means')
+    .choices(['honor', 'require', 'ignore'])
+    .default('honor');
+
 export const contextOption = (): Option => new Option('--context <name>', 'kubeconfig context to use');

@@ -16,7 +16,7 @@ import { print } from '../util/terminal.ts';
 import { certProviderOption } from './bundle-input.ts';
 import { givenCatalogs, parseInstalled } from './catalog-sources.ts';
 import { namespaceName } from './flag-values.ts';
-import { collect, contextOption, examples, kubeconfigOption, outputOption } from './options.ts';
+import { accountModeOption, collect, contextOption, examples, kubeconfigOption, outputOption } from './options.ts';
 import { bundleReader, inputOf, packageReader } from './plan-sources.ts';
 
 interface Options extends Settings {
@@ -117,11 +117,7 @@ export function register(parent: Command): void {
     )
     .optionsGroup('As the controller is run:')
     .addOption(certProviderOption())
-    .addOption(
-      new Option('--service-account <mode>', 'what spec.serviceAccount means')
-        .choices(['honor', 'require', 'ignore'])
-        .default('honor'),
-    )
+    .addOption(accountModeOption())
     .option('--system-namespace <name>', 'where Davit keeps its state', namespaceName, SYSTEM_NAMESPACE)
     .addHelpText(
       'after',

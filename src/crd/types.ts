@@ -1,6 +1,9 @@
 // A CustomResourceDefinition in its apiextensions.k8s.io/v1 form. Values of these types come from `toV1`.
 import type { ObjectMeta } from '../../api/object.ts';
 
+export const PRESERVE = 'x-kubernetes-preserve-unknown-fields';
+export const EMBEDDED = 'x-kubernetes-embedded-resource';
+
 export interface ValidationRule {
   rule: string;
   message?: string;

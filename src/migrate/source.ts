@@ -1,4 +1,5 @@
 // An object to convert. It remembers which fields were read, so that all the others can be reported.
+import { LAST_APPLIED } from '../../api/keys.ts';
 import { keyOf } from '../../api/object.ts';
 import { Failure } from '../util/errors.ts';
 import { isObject, valueAt, type JsonObject } from '../util/json.ts';
@@ -17,7 +18,6 @@ const BOOKKEEPING = [
   ),
   ...['apiVersion', 'kind', 'status'],
 ];
-const LAST_APPLIED = 'kubectl.kubernetes.io/last-applied-configuration';
 const OLM_KEY = /^(olm\.|operators\.coreos\.com\/|operatorframework\.io\/)/;
 
 const isText = (value: unknown): value is string => typeof value === 'string';

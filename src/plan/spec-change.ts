@@ -1,9 +1,9 @@
 // What applying a file does to the spec of an extension that exists.
 import type { ClusterExtension, ExtensionSpec } from '../../api/cluster-extension.ts';
+import { LAST_APPLIED } from '../../api/keys.ts';
 import { isObject, valueAt, type JsonObject } from '../util/json.ts';
 import { blocks, type Finding } from './report.ts';
 
-const LAST_APPLIED = 'kubectl.kubernetes.io/last-applied-configuration';
 const IMMUTABLE = ['spec.namespace', 'spec.source.catalog.packageName', 'spec.serviceAccount.name'];
 
 export const immutableChanges = (previous: ClusterExtension, next: ClusterExtension): Finding[] =>

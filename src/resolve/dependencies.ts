@@ -38,13 +38,6 @@ const apiName = ({ group, version, kind }: Gvk): string => `${kind} (${group ? `
 
 const distinct = (apis: Gvk[]): Gvk[] => [...new Map(apis.map((api) => [apiName(api), api])).values()];
 
-const apisIn = (requirement: Requirement): Gvk[] =>
-  requirement.kind === 'gvk' ? [requirement.api] : 'parts' in requirement ? requirement.parts.flatMap(apisIn) : [];
-
-/** Every API that `unmetDependencies` may ask `serves` about. */
-export const requiredApis = (properties: readonly Property[]): Gvk[] =>
-  distinct(requirementsOf(properties).flatMap(apisIn));
-
 /** The APIs that the `olm.gvk` properties declare. */
 export const providedApis = (properties: readonly Property[]): Gvk[] =>
   properties.flatMap(({ type, value }) => (type === 'olm.gvk' ? (gvkOf(value) ?? []) : []));

@@ -1,7 +1,7 @@
 import { compareText } from '../util/json.ts';
-import { isAt, listed, shortlist, type Candidate, type Shortlist } from './candidates.ts';
+import { listed, shortlist, type Candidate, type Shortlist } from './candidates.ts';
 import { parseRange } from './range.ts';
-import type { CatalogBundle, CatalogPackage, CatalogView, Resolution, Resolved, ResolveRequest } from './types.ts';
+import type { CatalogBundle, CatalogPackage, CatalogView, Resolution, ResolveRequest } from './types.ts';
 import { compareReleased, parseVersion, versionWithRelease } from './version.ts';
 
 export { deprecations } from './deprecations.ts';
@@ -125,24 +125,4 @@ export function explain(request: ResolveRequest, catalogs: readonly CatalogView[
     }
     return losers.sort((a, b) => compareReleased(b.bundle, a.bundle)).map((loser) => ({ catalog, ...loser }));
   });
-}
-
-/**
- * The bundles that would be installed one after another until nothing better remains; none if `from` is already
- * there. Without `from` it is the one choice.
- */
-export function upgradePath(request: ResolveRequest, catalogs: readonly CatalogView[]): Resolved[] {
-  const hops: Resolved[] = [];
-  const visited = [...(request.from ?? [])];
-  for (let from = request.from ?? []; ;) {
-    const next = resolve({ ...request, from }, catalogs);
-    if (next.kind !== 'resolved') return hops;
-    const { bundle } = next;
-    // Also ends a cycle of edges between catalogs.
-    if (visited.some((origin) => origin.name === bundle.name && isAt(bundle, origin))) return hops;
-    hops.push(next);
-    if (from.length === 0) return hops;
-    from = [{ name: bundle.name, version: bundle.version, release: bundle.release, successors: true }];
-    visited.push(...from);
-  }
 }

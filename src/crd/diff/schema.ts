@@ -1,7 +1,7 @@
 // Walks two schemas together, following where each value of the old one would land in the new.
 import { RESOURCE_FIELDS } from '../data/metadata.ts';
 import { sameJson } from '../data/values.ts';
-import { itemsOf, propertyOf, valuesOf, type Schema } from '../types.ts';
+import { EMBEDDED, itemsOf, PRESERVE, propertyOf, valuesOf, type Schema } from '../types.ts';
 import { applyRules, type Context, type Pair } from './context.ts';
 import { error, isError, shown, warning, type Change } from './finding.ts';
 import { junctorRule, withAllOfLimits } from './junctors.ts';
@@ -13,8 +13,6 @@ export interface SchemaChange extends Change {
   path: string;
 }
 
-const PRESERVE = 'x-kubernetes-preserve-unknown-fields';
-const EMBEDDED = 'x-kubernetes-embedded-resource';
 
 /** Stands for a preserved unknown field. */
 const ANYTHING: Schema = { nullable: true, [PRESERVE]: true };

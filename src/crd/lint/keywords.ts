@@ -1,5 +1,5 @@
 // Which keywords a CRD's schema may use, and how. The API server checks these whatever its stages find.
-import { itemsOf, propertyOf } from '../types.ts';
+import { EMBEDDED, itemsOf, PRESERVE, propertyOf } from '../types.ts';
 import type { Schema } from '../types.ts';
 import { faultsBy, isSet, lineageOf, resourceFieldOf } from './nodes.ts';
 import type { Fault, Node, NodeRule } from './nodes.ts';
@@ -7,8 +7,6 @@ import type { Fault, Node, NodeRule } from './nodes.ts';
 const LIST_TYPE = 'x-kubernetes-list-type';
 const MAP_TYPE = 'x-kubernetes-map-type';
 const MAP_KEYS = 'x-kubernetes-list-map-keys';
-const PRESERVE = 'x-kubernetes-preserve-unknown-fields';
-const EMBEDDED = 'x-kubernetes-embedded-resource';
 
 const TYPES = ['object', 'array', 'string', 'integer', 'number', 'boolean'];
 const JSON_SCHEMA_ONLY = ['$schema', 'id', 'definitions', 'patternProperties'] as const;

@@ -1,14 +1,12 @@
 // The first stage: is the schema structural, so that every value in an object has exactly one node that types it?
 import { sameJson } from '../data/values.ts';
-import { itemsOf, propertyOf } from '../types.ts';
+import { EMBEDDED, itemsOf, PRESERVE, propertyOf } from '../types.ts';
 import type { Schema } from '../types.ts';
 import type { Patterns } from '../data/patterns.ts';
 import { isKeyword } from './keywords.ts';
 import { faultsBy, isResource, isSet } from './nodes.ts';
 import type { Fault, Node, NodeRule } from './nodes.ts';
 
-const EMBEDDED = 'x-kubernetes-embedded-resource';
-const PRESERVE = 'x-kubernetes-preserve-unknown-fields';
 const INT_OR_STRING = 'x-kubernetes-int-or-string';
 
 /** These count as set even when they are zero, false or empty. */

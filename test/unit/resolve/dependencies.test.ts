@@ -1,5 +1,5 @@
 import { expect, test } from 'vitest';
-import { describeUnmet, requiredApis, unmetDependencies, unmetKubeVersion } from '../../../src/resolve/dependencies.ts';
+import { describeUnmet, unmetDependencies, unmetKubeVersion } from '../../../src/resolve/dependencies.ts';
 
 const api = (kind) => ({ group: 'example.test', version: 'v1', kind });
 const properties = [
@@ -60,7 +60,6 @@ test.each([
 
 test('the description names each missing API once, with its providers', async () => {
   const wanted = [needsApi('Gone'), needsApi('Gone'), constraint(group('any', missing, { gvk: api('Lost') }))];
-  expect(requiredApis(wanted)).toEqual([api('Gone'), api('Lost')]);
   const providersOf = async (_group, _version, kind) => (kind === 'Gone' ? ['a', 'b'] : []);
   expect(await describeUnmet(await unmetDependencies(wanted, world), providersOf)).toBe(
     'requires the API Gone (example.test/v1), which is provided by package "a" or "b"; ' +

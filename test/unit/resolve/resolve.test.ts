@@ -1,6 +1,9 @@
 import fc from 'fast-check';
 import { describe, expect, test } from 'vitest';
-import { deprecations, explain, resolve, upgradePath } from '../../../src/resolve/resolve.ts';
+import { historyOf } from '../../../src/extension/history.ts';
+import { afterRollout } from '../../../src/plan/baseline.ts';
+import { routeOf } from '../../../src/plan/route.ts';
+import { deprecations, explain, resolve } from '../../../src/resolve/resolve.ts';
 import { splitRelease } from '../../../src/resolve/version.ts';
 
 const bundle = (version) => ({
@@ -23,6 +26,12 @@ const at = (version, successors = true) => [{ name: `v${version}`, version, succ
 function outcome(request, ...catalogs) {
   const result = resolve({ packageName: 'p', ...request }, catalogs);
   return result.kind === 'resolved' ? `${result.catalog} ${result.bundle.name}` : `${result.kind}: ${result.message}`;
+}
+
+function upgradePath({ installed, version, upgrade }, catalogs) {
+  const extension = { metadata: { name: 'p' }, spec: { source: { catalog: { packageName: 'p', version } }, upgrade } };
+  const history = installed ? afterRollout(extension, historyOf([]), bundle(installed)) : historyOf([]);
+  return routeOf(extension, history, catalogs).hops.map(({ target }) => target.name);
 }
 
 const channels = [
@@ -126,12 +135,12 @@ test('explain gives the rule that each loser fell to', () => {
 });
 
 test.each([
-  [{ from: at('1.0.0') }, ['v1.1.0', 'v1.2.0', 'v2.0.0']],
-  [{ from: at('1.0.0'), maxVersion: '1.2.0' }, ['v1.1.0', 'v1.2.0']],
-  [{ from: at('2.0.0') }, []],
+  [{ installed: '1.0.0' }, ['v1.1.0', 'v1.2.0', 'v2.0.0']],
+  [{ installed: '1.0.0', upgrade: { approval: 'Manual', approvedVersion: '1.2.0' } }, ['v1.1.0', 'v1.2.0']],
+  [{ installed: '2.0.0' }, ['v2.0.0']],
   [{ version: '1.1' }, ['v1.1.0']],
 ])('the upgrade path of %j is %j', (request, want) => {
-  expect(upgradePath({ packageName: 'p', ...request }, [main]).map((hop) => hop.bundle.name)).toEqual(want);
+  expect(upgradePath(request, [main])).toEqual(want);
 });
 
 test('deprecation messages follow the listed channels and the installed bundle', () => {
@@ -162,7 +171,7 @@ test('on any catalogs, order is irrelevant, every bundle is accounted for, and p
     expect(outcome(request, ...mirrored)).toBe(outcome(request, ...catalogs));
     const chosen = resolve(request, catalogs).kind === 'resolved' ? 1 : 0;
     expect(explain(request, catalogs).length + chosen).toBe(catalogs.flatMap((view) => view.package.bundles).length);
-    const names = upgradePath(request, catalogs).map((hop) => hop.bundle.name);
+    const names = upgradePath({ installed }, catalogs);
     expect(new Set(names).size).toBe(names.length);
   };
   fc.assert(fc.property(fc.array(content, { maxLength: 3 }), version, holds), { seed: 7, numRuns: 300 });
