@@ -45,5 +45,5 @@ function crdOf({ resource: { kind, plural }, description, spec, status, columns 
   ) as Manifest;
 }
 
-export const extensionCrd = crdOf(extensionDefinition);
+const extensionCrd = crdOf(extensionDefinition);
 export const allCrds = [crdOf(catalogDefinition), extensionCrd, crdOf(revisionDefinition)];

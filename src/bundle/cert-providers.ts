@@ -6,7 +6,7 @@ import { joinName, type ServingNames } from './names.ts';
 export const CERT_PROVIDERS = ['builtin', 'cert-manager', 'openshift'] as const;
 export type CertProvider = (typeof CERT_PROVIDERS)[number];
 
-export interface CertRequest {
+interface CertRequest {
   /** Annotations for the webhook configurations and converted CRDs that call the Service. */
   onCallers: Record<string, string>;
   onService?: Record<string, string>;

@@ -5,7 +5,7 @@ export interface Named extends JsonObject {
   name?: string;
 }
 
-export interface VolumeMount extends Named {
+interface VolumeMount extends Named {
   mountPath?: string;
 }
 

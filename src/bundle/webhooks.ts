@@ -9,7 +9,7 @@ export const CONFIGURATION_KINDS = new Map<string | undefined, string>([
   ['MutatingAdmissionWebhook', 'MutatingWebhookConfiguration'],
 ]);
 
-export interface Webhooks {
+interface Webhooks {
   /** Services, certificate requests and webhook configurations. */
   objects: Manifest[];
   /** The Secret that each serving deployment mounts. */

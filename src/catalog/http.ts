@@ -8,7 +8,7 @@ import type { Snapshot } from './snapshot.ts';
 import { streamSpans, type Span } from './spans.ts';
 import type { CatalogStore } from './store.ts';
 
-export interface HandlerOptions {
+interface HandlerOptions {
   /** Settles once the store is as up to date for this name as it is going to get. A rejection gives 503. */
   whenLoaded(name: string): Promise<void>;
   onRequest?(code: number, seconds: number): void;

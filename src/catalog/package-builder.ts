@@ -24,7 +24,7 @@ function releasedOf(value: unknown): Released {
   return typeof release === 'string' && isRelease(release) ? { version, release } : { version: '' };
 }
 
-export const propertiesOf = (bundle: unknown): Property[] =>
+const propertiesOf = (bundle: unknown): Property[] =>
   listField(bundle, 'properties').map((item) => ({ type: textField(item, 'type'), value: field(item, 'value') }));
 
 function bundleOf(document: unknown): CatalogBundle {

@@ -15,7 +15,7 @@ import { channelsOf, composeCatalog, type PublishedBundle } from './compose.ts';
 import { findBundles } from './find-bundles.ts';
 import { descriptionOf } from './summary.ts';
 
-export interface PublishOptions {
+interface PublishOptions {
   /** Bundles are looked for at and under each. */
   bundleDirs: readonly string[];
   /** `HOST/REPO:TAG` */
@@ -23,7 +23,7 @@ export interface PublishOptions {
   progress?: (message: string) => void;
 }
 
-export interface PublishedCatalog {
+interface PublishedCatalog {
   digest: string;
   pinnedRef: string;
   bundles: PublishedBundle[];

@@ -9,7 +9,7 @@ import { PackageBuilder } from './package-builder.ts';
 import { append, readEach } from './spans.ts';
 
 /** The catalog as the HTTP API serves it: one compact line a blob, keys sorted. */
-export interface JsonLines {
+interface JsonLines {
   file: FileHandle;
   entries: Entry[];
 }

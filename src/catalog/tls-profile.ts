@@ -9,7 +9,7 @@ export interface TlsFlags {
   tlsCustomCurves?: string | readonly string[];
 }
 
-export interface TlsProfile {
+interface TlsProfile {
   minVersion: SecureVersion;
   ciphers: string;
   ecdhCurve: string;

@@ -3,14 +3,14 @@ import 'reflect-metadata';
 import { KeyObject, randomBytes, webcrypto } from 'node:crypto';
 import * as x509 from '@peculiar/x509';
 
-export interface CertRequest {
+interface CertRequest {
   dnsNames: string[];
   ips?: string[];
   lifetimeSeconds: number;
   now?: Date;
 }
 
-export interface ServingCert {
+interface ServingCert {
   caPem: string;
   certPem: string;
   keyPem: string;

@@ -11,7 +11,7 @@ export interface CertificateRequest {
   lifetimeSeconds: number;
 }
 
-export type CertificateStep = { kind: 'issue' | 'stage' | 'promote' } | { kind: 'wait'; untilMs: number };
+type CertificateStep = { kind: 'issue' | 'stage' | 'promote' } | { kind: 'wait'; untilMs: number };
 
 const RECHECK_MS = 1000;
 const decode = (value = ''): string => Buffer.from(value, 'base64').toString();

@@ -67,7 +67,12 @@ const flagGroups = (): Record<string, Option[]> => ({
   Images: [
     new Option('--cache-dir <dir>', 'disposable, one for each process (default: ~/.cache/davit/controller)'),
     new Option('--cache-path <dir>', 'the same as --cache-dir'),
-    flag('--cache-size <size>', 'most disk for pulled images', values.byteSize, `${DEFAULT_LIMITS.cacheBytes / 2 ** 30}Gi`),
+    flag(
+      '--cache-size <size>',
+      'most disk for pulled images',
+      values.byteSize,
+      `${DEFAULT_LIMITS.cacheBytes / 2 ** 30}Gi`,
+    ),
     flag('--global-pull-secret <namespace/name>', 'a Secret of registry credentials', values.namespacedName),
     new Option('--pull-cas-dir <dir>', 'extra CAs (*.crt) and a client pair for registries'),
     repeatable('--insecure-registry <host:port>', 'allow plain HTTP or unverified TLS there (repeatable)'),

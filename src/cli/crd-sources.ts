@@ -11,7 +11,7 @@ import { directoryTree, type FileTree } from '../util/file-tree.ts';
 import { valueAt } from '../util/json.ts';
 import { withSource } from './sources.ts';
 
-export interface LoadedCrd {
+interface LoadedCrd {
   crd: Crd;
   /** The file that holds it. */
   source: string;
@@ -27,7 +27,7 @@ interface Document {
 const DATA_FILE = /\.(ya?ml|json)$/i;
 
 /** Whether a file found in a directory is worth reading: YAML or JSON, and not hidden. */
-export const isDataFile = (path: string): boolean => DATA_FILE.test(path) && !/(^|\/)\./.test(path);
+const isDataFile = (path: string): boolean => DATA_FILE.test(path) && !/(^|\/)\./.test(path);
 
 const listAt = (value: unknown, ...path: string[]): unknown[] => [valueAt(value, path) ?? []].flat();
 

@@ -16,7 +16,7 @@ import type { Definitions } from './kubernetes-definitions.ts';
 import type { Crd, CrdVersion, Schema } from './types.ts';
 import { toV1 } from './v1beta1.ts';
 
-export interface Sources {
+interface Sources {
   /** The CRD's file; references to other files are relative to the one they stand in. */
   path: string;
   readFile(path: string): unknown;

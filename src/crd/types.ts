@@ -77,7 +77,7 @@ export interface PrinterColumn {
   priority?: number;
 }
 
-export interface Subresources {
+interface Subresources {
   status?: object;
   scale?: { specReplicasPath: string; statusReplicasPath: string; labelSelectorPath?: string };
 }

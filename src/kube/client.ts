@@ -7,7 +7,7 @@ import type { Method, Transport } from './transport.ts';
 
 type Query = Record<string, string | number | boolean | undefined>;
 
-export interface ReadOptions {
+interface ReadOptions {
   /** Asks for metadata alone, which spares both sides the rest of a large object. */
   metadataOnly?: boolean;
 }
@@ -21,20 +21,20 @@ export interface ListOptions extends ReadOptions {
   signal?: AbortSignal;
 }
 
-export interface WriteOptions extends ReadOptions {
+interface WriteOptions extends ReadOptions {
   subresource?: string;
   dryRun?: boolean;
   fieldManager?: string;
 }
 
-export interface DeleteOptions {
+interface DeleteOptions {
   uid?: string;
   resourceVersion?: string;
   propagationPolicy?: 'Background' | 'Foreground' | 'Orphan';
   dryRun?: boolean;
 }
 
-export interface Page<T> {
+interface Page<T> {
   metadata: { resourceVersion: string; continue?: string };
   items: T[];
 }
@@ -44,7 +44,7 @@ export interface WatchEvent<T> {
   object: T;
 }
 
-export interface RawOptions {
+interface RawOptions {
   query?: Query;
   body?: unknown;
   contentType?: string;

@@ -7,7 +7,7 @@ import { Failure } from '../util/errors.ts';
 import { homeDir } from '../util/home.ts';
 import { isObject, type JsonObject } from '../util/json.ts';
 
-export interface ClusterEntry {
+interface ClusterEntry {
   server: string;
   'certificate-authority'?: string;
   'certificate-authority-data'?: string;

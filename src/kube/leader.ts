@@ -22,7 +22,7 @@ interface Lease extends KubeObject {
   spec?: LeaseSpec;
 }
 
-export interface ElectionOptions {
+interface ElectionOptions {
   namespace: string;
   name: string;
   leaseSeconds: number;

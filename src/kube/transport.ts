@@ -12,7 +12,7 @@ import type { Target } from './kubeconfig.ts';
 
 export type Method = 'GET' | 'POST' | 'PUT' | 'PATCH' | 'DELETE';
 
-export interface Request {
+interface Request {
   method: Method;
   path: string;
   headers: Record<string, string | string[]>;

@@ -10,7 +10,7 @@ import type { Finding, Source } from './source.ts';
 import { convertSubscription, type Context } from './subscription.ts';
 import { convertV1alpha1 } from './v1alpha1.ts';
 
-export interface Migration {
+interface Migration {
   /** ClusterCatalogs, then ClusterExtensions. */
   objects: Manifest[];
   /** In the order of the input. */

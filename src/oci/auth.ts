@@ -7,7 +7,7 @@ import type { Request } from './transport.ts';
 
 export type Challenge = { scheme: 'basic' } | { scheme: 'bearer'; realm: string; service?: string };
 
-export interface TokenRequest {
+interface TokenRequest {
   realm: URL;
   service?: string;
   scope: string;

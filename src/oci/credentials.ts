@@ -13,7 +13,7 @@ export interface Credential {
 /** By `host`, `host/path` or `*.domain`. */
 export type Credentials = ReadonlyMap<string, Credential>;
 
-export interface PullSecret {
+interface PullSecret {
   metadata?: { name?: string; namespace?: string };
   data?: unknown;
 }

@@ -7,7 +7,7 @@ import { Failure } from '../util/errors.ts';
 import { describeNetworkError } from './network-errors.ts';
 import { hostnameOf, portOf } from './proxy.ts';
 
-export interface Route {
+interface Route {
   target: URL;
   proxy?: URL;
   secureContext?: SecureContext;

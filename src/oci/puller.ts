@@ -15,7 +15,7 @@ import { RemoteImage, type Network } from './remote-image.ts';
 import { unpack } from './unpack.ts';
 
 /** `downloaded` and `cached` tell where an image's files came from. `failed` is any step that failed. */
-export type PullOutcome = 'downloaded' | 'cached' | 'failed';
+type PullOutcome = 'downloaded' | 'cached' | 'failed';
 
 export interface PullerOptions extends RegistryOptions {
   cacheDir: string;

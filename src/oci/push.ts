@@ -13,7 +13,7 @@ import { nameOf, parseReference } from './reference.ts';
 import type { Response } from './transport.ts';
 import { userOptions } from './user-options.ts';
 
-export interface ImageContent {
+interface ImageContent {
   /** A tree, or contents by path. */
   files: FileTree | Record<string, string | Uint8Array>;
   /** The image's directory that receives the files. Default: its root. */

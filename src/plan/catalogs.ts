@@ -9,7 +9,7 @@ import { sameGvk } from '../resolve/properties.ts';
 import type { CatalogPackage, CatalogView, Gvk } from '../resolve/types.ts';
 import { messageOf } from '../util/errors.ts';
 
-export interface Source {
+interface Source {
   name: string;
   priority: number;
   location?: string;

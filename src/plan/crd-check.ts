@@ -8,7 +8,7 @@ import type { Client } from '../kube/client.ts';
 import { checkCrdUpgrades, type Enforcement } from '../preflight/crd-safety.ts';
 import { blocks, unchecked, warns, type Finding } from './report.ts';
 
-export interface CrdStep {
+interface CrdStep {
   before: Manifest[];
   crds: Manifest[];
   isFirst: boolean;

@@ -7,7 +7,7 @@ import { sortedJson } from '../util/json.ts';
 import type { Style } from '../util/terminal.ts';
 import type { Action, ExtensionPlan, FieldChange, Finding, ObjectChange } from './report.ts';
 
-export interface Line {
+interface Line {
   text: string;
   style?: Style;
 }

@@ -10,7 +10,7 @@ import { messageOf } from '../util/errors.ts';
 import type { Baseline } from './baseline.ts';
 import { apiIn, apisOf, finalObjects, type Draft } from './outlook.ts';
 
-export type Place = { kind: 'free' | 'ours' | 'unserved' } | { kind: 'taken' | 'unknown'; why: string };
+type Place = { kind: 'free' | 'ours' | 'unserved' } | { kind: 'taken' | 'unknown'; why: string };
 
 export type Places = (object: Manifest) => Place;
 

@@ -13,14 +13,14 @@ import { checkStoredObjects } from './crd-stored-objects.ts';
 
 export type Enforcement = 'Strict' | 'LiveData' | 'None';
 
-export interface CrdUpgrades {
+interface CrdUpgrades {
   crds: Manifest[];
   /** The names of the CRDs that the bundle no longer ships. */
   dropped: string[];
   enforcement: Enforcement;
 }
 
-export interface CrdVerdict {
+interface CrdVerdict {
   findings: Finding[];
   /** The names of the CRDs that the cluster has already. */
   compared: string[];

@@ -8,7 +8,7 @@ import { AUTH_DELEGATOR, locateByCrd, permissionsToMeet, requiredPermissions, ty
 import { RBAC_VERSION } from './roles.ts';
 import { toRules } from './rules.ts';
 
-export interface InstallerRequest {
+interface InstallerRequest {
   packageName: string;
   /** The objects of each bundle. */
   renderings: Manifest[][];
@@ -17,7 +17,7 @@ export interface InstallerRequest {
   crdPolicy: CrdPolicy;
 }
 
-export interface Installer {
+interface Installer {
   account: Account;
   objects: Manifest[];
   /** The `escalate` and `bind` permissions that could not be avoided. */

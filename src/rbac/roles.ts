@@ -6,7 +6,7 @@ import { RBAC_GROUP, type PolicyRule } from './permission.ts';
 
 export const RBAC_VERSION = `${RBAC_GROUP}/v1`;
 
-export interface Subject {
+interface Subject {
   kind: string;
   name: string;
   namespace?: string;

@@ -2,7 +2,7 @@
 import { compareText } from '../util/json.ts';
 import type { Permission, PolicyRule } from './permission.ts';
 
-export interface ScopedRules {
+interface ScopedRules {
   /** Absent for cluster-wide rules. */
   namespace?: string;
   rules: PolicyRule[];

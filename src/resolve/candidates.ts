@@ -36,7 +36,7 @@ export function edgeTo(
 // A status written without release support holds the release inside the version.
 const releasedOf = (origin: Origin): Released => (origin.release ? origin : splitRelease(origin.version));
 
-export const isAt = (bundle: CatalogBundle, origin: Origin): boolean =>
+const isAt = (bundle: CatalogBundle, origin: Origin): boolean =>
   compareReleased(bundle, releasedOf(origin)) === 0 && !!parseVersion(bundle.version);
 
 function filtersOf(request: ResolveRequest, range: Range, pkg: CatalogPackage): Filter[] {

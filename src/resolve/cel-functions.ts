@@ -14,10 +14,7 @@ function typed<T>(name: string, is: (value: unknown) => value is T): (value: unk
 
 export const asBoolean = typed('a boolean', (value) => typeof value === 'boolean');
 export const asText = typed('a string', (value) => typeof value === 'string');
-export const asNumber = typed(
-  'a number',
-  (value): value is number => typeof value === 'number' && !Number.isNaN(value),
-);
+const asNumber = typed('a number', (value): value is number => typeof value === 'number' && !Number.isNaN(value));
 export const asMap = typed('a map', isObject);
 const asList = typed<unknown[]>('a list or a map', Array.isArray);
 

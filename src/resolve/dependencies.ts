@@ -12,14 +12,14 @@ export interface InstalledBundle {
   properties: readonly Property[];
 }
 
-export interface World {
+interface World {
   installed: readonly InstalledBundle[];
   serves(group: string, version: string, kind: string): boolean | Promise<boolean>;
   /** The APIs that the bundle brings with it. */
   shipped: readonly Gvk[];
 }
 
-export interface Unmet {
+interface Unmet {
   /** What is needed, worded to follow "requires". */
   need: string;
   /** The missing APIs that would help to meet it. */

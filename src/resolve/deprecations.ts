@@ -1,7 +1,7 @@
 import type { CatalogPackage, Deprecation } from './types.ts';
 
 /** A scope's messages, one a line; undefined where nothing is deprecated. */
-export type DeprecationMessages = Record<Deprecation['scope'], string | undefined>;
+type DeprecationMessages = Record<Deprecation['scope'], string | undefined>;
 
 /** With no channels listed, every deprecated channel counts. */
 export function deprecations(

@@ -8,7 +8,7 @@ export { deprecations } from './deprecations.ts';
 export { satisfies } from './range.ts';
 export { compareReleased, compareVersions } from './version.ts';
 
-export interface Loser {
+interface Loser {
   catalog: string;
   bundle: CatalogBundle;
   reason: string;

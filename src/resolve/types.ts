@@ -69,7 +69,7 @@ export interface CatalogView {
   unready?: string;
 }
 
-export interface Resolved {
+interface Resolved {
   kind: 'resolved';
   /** The winning catalog's name. */
   catalog: string;
@@ -77,7 +77,7 @@ export interface Resolved {
   package: CatalogPackage;
 }
 
-export interface Unresolved {
+interface Unresolved {
   kind: 'none' | 'tie' | 'unready' | 'invalid';
   message: string;
 }

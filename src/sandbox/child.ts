@@ -4,7 +4,7 @@ import { createInterface } from 'node:readline';
 import { setTimeout as sleep } from 'node:timers/promises';
 import { Failure } from '../util/errors.ts';
 
-export interface ChildOptions {
+interface ChildOptions {
   /** What messages call it. */
   name: string;
   file: string;

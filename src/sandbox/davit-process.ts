@@ -15,7 +15,7 @@ export interface ControllerOptions {
 }
 
 /** `HOST:PORT` of a controller's servers. */
-export interface ControllerAddresses {
+interface ControllerAddresses {
   catalogs: string;
   health: string;
 }

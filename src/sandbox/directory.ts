@@ -23,7 +23,7 @@ const ENTRIES = {
 
 export type Paths = Record<keyof typeof ENTRIES | 'dir', string>;
 
-export interface Directory {
+interface Directory {
   paths: Paths;
   /** Removes the cluster and its credentials. Logs stay until the next start. */
   release(): Promise<void>;

@@ -16,7 +16,7 @@ import { SimulatedNode } from './node/node.ts';
 import { startRegistry } from './registry.ts';
 import { type Layout, startApiServer, startEtcd, startKubeControllers } from './servers.ts';
 
-export interface SandboxOptions {
+interface SandboxOptions {
   dir: string;
   /** Logs every request but those of Kubernetes' own parts. */
   audit?: boolean;
@@ -26,7 +26,7 @@ export interface SandboxOptions {
 }
 
 /** A part that tests may take away and bring back, with its port and data. */
-export interface Restartable {
+interface Restartable {
   stop(): Promise<void>;
   start(): Promise<void>;
 }

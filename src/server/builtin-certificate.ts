@@ -20,7 +20,7 @@ interface Stored extends KubeObject {
   data?: CertificateData;
 }
 
-export interface BuiltinCertificateOptions {
+interface BuiltinCertificateOptions {
   client: Client;
   log: Logger;
   namespace: string;

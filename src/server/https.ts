@@ -19,7 +19,7 @@ const SILENCE_MS = 300_000;
 const REREAD_MS = 1_000;
 
 /** Throws unless TLS can be served with it. */
-export function checked(pair: KeyPair): KeyPair {
+function checked(pair: KeyPair): KeyPair {
   createSecureContext(pair);
   // TLS itself accepts an empty pair, or a key of another type, and then fails every handshake.
   if (!new X509Certificate(pair.cert).checkPrivateKey(createPrivateKey(pair.key)))

@@ -24,7 +24,7 @@ interface Watched<T> {
   stop(): void;
 }
 
-export interface PullSecretsOptions {
+interface PullSecretsOptions {
   client: Client;
   log: Logger;
   account: Named;

@@ -8,7 +8,7 @@ import { binomial } from './combinations.ts';
 import type { Inventory } from './inventory.ts';
 import type { Settings } from './settings.ts';
 
-export interface Clients {
+interface Clients {
   client: Client;
   /** Creating a shard calls our own webhook, whose requests must not queue behind that creation. */
   creator: Client;

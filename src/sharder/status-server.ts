@@ -2,7 +2,7 @@ import { type Server, createServer } from 'node:http';
 import { Gauge, Histogram, Registry } from 'prom-client';
 import type { OnReview } from './admission-server.ts';
 
-export interface Status {
+interface Status {
   possible(): number;
   used(): number;
   /** Why the replica is not ready. */

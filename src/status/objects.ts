@@ -21,7 +21,7 @@ export interface Eyes {
   dependsOn(resource: Resource, options: ListOptions): void;
 }
 
-export interface Subject {
+interface Subject {
   revision: ClusterObjectSet;
   siblings: ClusterObjectSet[];
 }

@@ -14,7 +14,7 @@ export interface Cause {
 }
 
 /** `pending`: its phase has not been reached. `unknown`: it could not be read. */
-export type ObjectState = 'ready' | 'unready' | 'missing' | 'collision' | 'pending' | 'skipped' | 'unknown';
+type ObjectState = 'ready' | 'unready' | 'missing' | 'collision' | 'pending' | 'skipped' | 'unknown';
 
 export interface ObjectStatus {
   apiVersion: string;

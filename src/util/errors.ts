@@ -1,4 +1,4 @@
-export type FailureReason = 'Retrying' | 'Blocked' | 'InvalidConfiguration';
+type FailureReason = 'Retrying' | 'Blocked' | 'InvalidConfiguration';
 
 /** An expected failure, worded for the user. The reason decides whether a controller tries again. */
 export class Failure extends Error {

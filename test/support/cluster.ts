@@ -13,7 +13,7 @@ import { DAVIT, run } from './cli.ts';
 // eslint-disable-next-line @typescript-eslint/no-explicit-any -- tests reach freely into what the server returns
 export type Live = any;
 
-export interface ClusterOptions {
+interface ClusterOptions {
   /** Flags for `cluster.controller`, or false to start none. */
   controller?: string[] | false;
   audit?: boolean;

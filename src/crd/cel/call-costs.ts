@@ -6,7 +6,7 @@ import type { Size } from './sizes.ts';
 import { paramOf, sameType } from './types.ts';
 import type { Type } from './types.ts';
 
-export interface Argument {
+interface Argument {
   expr: Expr;
   type: Type;
   size: Size | undefined;
@@ -14,7 +14,7 @@ export interface Argument {
   itemSize(): Size;
 }
 
-export interface Charge {
+interface Charge {
   cost: number;
   size?: Size;
 }

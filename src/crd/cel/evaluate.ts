@@ -16,7 +16,7 @@ interface Violation {
   message: string;
 }
 
-export interface RuleResults {
+interface RuleResults {
   violations: Violation[];
   unevaluated: { path: string; rule: string; why: string }[];
 }

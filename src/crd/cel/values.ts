@@ -106,7 +106,7 @@ export function numeric(value: Value): bigint | number | undefined {
 }
 
 /** Negative, zero or positive; undefined for values that have no order. */
-export function order(a: Value, b: Value): number | undefined {
+function order(a: Value, b: Value): number | undefined {
   let [x, y] = [numeric(a), numeric(b)];
   if (a instanceof Scalar && b instanceof Scalar && a.type === b.type) [x, y] = [a.value, b.value];
   if (x !== undefined && y !== undefined) return x < y ? -1 : x > y ? 1 : x == y ? 0 : undefined;

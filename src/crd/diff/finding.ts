@@ -1,7 +1,7 @@
 import { compareText, sortedJson } from '../../util/json.ts';
 
 /** What a change can do to the objects that are stored. */
-export type Effect =
+type Effect =
   | 'none'
   | 'invalidates'
   | 'prunes'

@@ -13,7 +13,6 @@ export interface SchemaChange extends Change {
   path: string;
 }
 
-
 /** Stands for a preserved unknown field. */
 const ANYTHING: Schema = { nullable: true, [PRESERVE]: true };
 /** Stands for a field under `additionalProperties: true`: it is kept, but the objects in it are emptied. */

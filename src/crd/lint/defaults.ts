@@ -7,7 +7,7 @@ import type { Schema } from '../types.ts';
 import { lineageOf, nodesOf, resourceFieldOf, treeOf } from './nodes.ts';
 import type { Fault, Node } from './nodes.ts';
 
-export interface DefaultFindings {
+interface DefaultFindings {
   faults: Fault[];
   /** Rules that could not be run on a default. */
   notes: Fault[];

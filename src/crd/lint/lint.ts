@@ -15,7 +15,7 @@ import { ruleFieldFaults } from './rule-fields.ts';
 import { compileRules } from './rules.ts';
 import { structureFaults } from './structure.ts';
 
-export interface LimitError {
+interface LimitError {
   path: string;
   type: 'string' | 'list' | 'map';
 }

@@ -11,7 +11,7 @@ import { environmentOf } from './environment.ts';
 import type { Container, Pod, PodState } from './pod.ts';
 import { type Mount, mountsOf } from './volumes.ts';
 
-export interface Place {
+interface Place {
   /** Stands for the container's `/`: its volumes are under it. */
   root: string;
   /** Where the Pod's Services lead. */

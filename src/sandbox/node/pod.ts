@@ -25,7 +25,7 @@ export interface Container {
   readinessProbe?: { httpGet?: { path?: string } };
 }
 
-export interface KeyToPath {
+interface KeyToPath {
   key: string;
   path: string;
 }

@@ -55,7 +55,7 @@ export async function listen(handle: RequestListener, tls?: https.ServerOptions)
 }
 
 /** It answers the request itself, or calls `pass` to let the registry answer. */
-export type Intercept = (request: IncomingMessage, response: ServerResponse, pass: () => void) => unknown;
+type Intercept = (request: IncomingMessage, response: ServerResponse, pass: () => void) => unknown;
 
 /** The sandbox's registry behind a front that records requests and can misbehave. */
 export async function testRegistry(tls?: https.ServerOptions) {
