@@ -5,6 +5,7 @@ import { catalogDirOf } from '../oci/catalog-image.ts';
 import { parseReference } from '../oci/reference.ts';
 import { Failure, messageOf } from '../util/errors.ts';
 import { directoryTree, type FileTree } from '../util/file-tree.ts';
+import { inform } from '../util/terminal.ts';
 
 type Kind = 'bundle' | 'catalog';
 
@@ -35,5 +36,7 @@ export async function withSource<T>(dirOrImage: string, kind: Kind, use: (tree: 
   } catch (error) {
     throw new Failure(`there is no such ${kind} directory, and it is an ${messageOf(error)}`);
   }
-  return withImage(dirOrImage, kind, use);
+  // A quick pull needs no comment.
+  const notice = setTimeout(() => inform(`Pulling ${dirOrImage}`), 1000);
+  return withImage(dirOrImage, kind, use).finally(() => clearTimeout(notice));
 }

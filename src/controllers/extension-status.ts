@@ -33,7 +33,7 @@ import { rollingOut } from './revision-status.ts';
 /** `published`: the newest revision is the wanted one, so its state is the extension's. */
 export type Stage = 'preparing' | 'published' | 'rolledBack' | Failure;
 
-export interface ExtensionReport {
+interface ExtensionReport {
   history: History;
   choice?: Choice;
   stage: Stage;

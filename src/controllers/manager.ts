@@ -20,7 +20,7 @@ import { Reporter } from './reporter.ts';
 import { RevisionReconciler } from './revision.ts';
 import { Wakeups, type Queues } from './wakeups.ts';
 
-export interface ManagerOptions extends Settings {
+interface ManagerOptions extends Settings {
   onReconcile?: (controller: string, outcome: 'success' | 'retry' | 'error', seconds: number) => void;
 }
 

@@ -13,7 +13,7 @@ import { LISTED_KINDS, rankOf } from '../rollout/phases.ts';
 import { tearDown, type Waiting } from '../rollout/teardown.ts';
 import type { Context } from './context.ts';
 
-export interface Removal {
+interface Removal {
   leaving: ClusterObjectSet[];
   /** Active revisions of the same owner, whose objects must stay. */
   staying: ClusterObjectSet[];

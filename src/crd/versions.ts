@@ -1,4 +1,4 @@
-import { compareText } from '../util/json.ts';
+import { compareText, valueAt } from '../util/json.ts';
 import { schemaOf, type Crd, type CrdVersion, type Schema } from './types.ts';
 import { preservingEverywhere } from './v1beta1.ts';
 
@@ -10,6 +10,11 @@ export const storageVersion = (crd: Crd): string | undefined => crd.spec.version
 /** A file has no status to tell, but objects will have been written in its storage version. */
 export const storedVersions = (crd: Crd): Set<string> =>
   new Set([...(crd.status?.storedVersions ?? []), storageVersion(crd) ?? []].flat());
+
+export const isEstablished = (crd: Crd): boolean =>
+  [valueAt(crd, ['status', 'conditions'])]
+    .flat()
+    .some((condition) => valueAt(condition, ['type']) === 'Established' && valueAt(condition, ['status']) === 'True');
 
 export const hasWebhook = (crd: Crd): boolean => crd.spec.conversion?.strategy === 'Webhook';
 

@@ -9,7 +9,7 @@ import { toJson } from '../text/json-output.ts';
 import { Failure, messageOf } from '../util/errors.ts';
 import { targetIn, type Target } from './history.ts';
 
-export interface HelmRelease {
+interface HelmRelease {
   target: Target;
   objects: Manifest[];
 }

@@ -2,7 +2,7 @@
 import { createHash } from 'node:crypto';
 import type { ClusterExtension, CrdPolicy } from '../../api/cluster-extension.ts';
 import type { ClusterObjectSet, Phase } from '../../api/cluster-object-set.ts';
-import { Annotation, API_VERSION, Finalizer, Label } from '../../api/keys.ts';
+import { Annotation, API_VERSION, Finalizer, Label, LAST_APPLIED } from '../../api/keys.ts';
 import type { KubeObject, Manifest, OwnerReference } from '../../api/object.ts';
 import { EXTENSIONS, REVISIONS } from '../../api/resources.ts';
 import { DEFAULT_PROBES } from '../rollout/phases.ts';
@@ -20,7 +20,6 @@ export interface Account {
 
 // Leaves room for the number, and for the digest in the names of its Secrets.
 const MAX_NAME_STEM = 220;
-const LAST_APPLIED = 'kubectl.kubernetes.io/last-applied-configuration';
 
 export const crdPolicyOf = ({ spec }: ClusterExtension): CrdPolicy => spec.uninstall?.crds ?? 'DeleteIfUnused';
 

@@ -4,12 +4,18 @@ import { keyOf, type ObjectMeta } from '../../api/object.ts';
 import { error, isError, shortened, type Finding } from '../crd/diff/finding.ts';
 import { judgeOf, type Judge } from '../crd/diff/harm.ts';
 import { groupBy } from '../crd/diff/summary.ts';
-import { effectiveSchema, hasWebhook, storageVersion, storedVersions, versionNamed } from '../crd/versions.ts';
 import type { Crd } from '../crd/types.ts';
+import {
+  effectiveSchema,
+  hasWebhook,
+  isEstablished,
+  storageVersion,
+  storedVersions,
+  versionNamed,
+} from '../crd/versions.ts';
 import type { Client } from '../kube/client.ts';
 import type { Resource } from '../kube/resources.ts';
 import { Failure } from '../util/errors.ts';
-import { valueAt } from '../util/json.ts';
 
 const PAGE_SIZE = 100;
 const NAMED_OBJECTS = 10;
@@ -27,11 +33,6 @@ const resourceOf = ({ spec }: Crd, version: string): Resource => ({
   plural: spec.names.plural,
   namespaced: spec.scope === 'Namespaced',
 });
-
-const isEstablished = (crd: Crd): boolean =>
-  [valueAt(crd, ['status', 'conditions'])]
-    .flat()
-    .some((condition) => valueAt(condition, ['type']) === 'Established' && valueAt(condition, ['status']) === 'True');
 
 const lastWrite = ({ managedFields = [] }: ObjectMeta): string | undefined =>
   managedFields

@@ -3,11 +3,11 @@ import type { CrdPolicy } from '../../api/cluster-extension.ts';
 import { Annotation, GROUP, Label } from '../../api/keys.ts';
 import { keyOf, type KubeObject } from '../../api/object.ts';
 import type { Crd } from '../crd/types.ts';
+import { isEstablished } from '../crd/versions.ts';
 import { ApiError, ignoring } from '../kube/api-error.ts';
 import type { Client } from '../kube/client.ts';
 import { CRDS, type Resource } from '../kube/resources.ts';
 import { mapBounded } from '../util/concurrency.ts';
-import { valueAt } from '../util/json.ts';
 import { conversionRemoval, conversionService, mayNeedConversion, withoutConversion } from './conversion.ts';
 
 export interface Clients {
@@ -28,14 +28,6 @@ function resourceOf({ spec }: Crd): Resource | undefined {
       plural: spec.names.plural,
       namespaced: spec.scope === 'Namespaced',
     }
-  );
-}
-
-function isEstablished(crd: Crd): boolean {
-  const conditions = valueAt(crd, ['status', 'conditions']);
-  return (
-    Array.isArray(conditions) &&
-    conditions.some((entry) => valueAt(entry, ['type']) === 'Established' && valueAt(entry, ['status']) === 'True')
   );
 }
 

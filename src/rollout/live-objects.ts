@@ -8,7 +8,7 @@ import { summarise, type Live } from './live.ts';
 
 type Address = Pick<ObjectMeta, 'name' | 'namespace'>;
 
-export interface LiveObjectsOptions {
+interface LiveObjectsOptions {
   onChange: (now: Live | undefined, before: Live | undefined) => void;
   /** Any CRD came, changed or went, so the set of served APIs may differ. */
   onApiChange: (group: string) => void;

@@ -3,7 +3,7 @@ import { Label } from '../../api/keys.ts';
 import { REVISIONS } from '../../api/resources.ts';
 import type { Live } from './live.ts';
 
-export interface Sibling {
+interface Sibling {
   number: number;
   active: boolean;
 }
@@ -18,7 +18,7 @@ export interface Claimant {
 }
 
 /** `yield`: a later revision has the object, so it is only probed. */
-export type Claim = 'mine' | 'adopt' | 'yield' | 'collision';
+type Claim = 'mine' | 'adopt' | 'yield' | 'collision';
 
 /** Left by this extension: under Helm, by a revision that is gone, or as a CRD kept for its package. */
 function isLeftover(live: Live, { extension }: Claimant): boolean {

@@ -11,7 +11,7 @@ import { groupIntoPhases } from './phases.ts';
 const SECRET_CAPACITY = 900 * 1024;
 const MAX_INFLATED = 10 * 1024 * 1024;
 
-export interface PackedObject {
+interface PackedObject {
   traits: Traits;
   json: Buffer;
   stored: Buffer;

@@ -12,7 +12,7 @@ import { isMetadataOnly, type LiveObjects } from './live-objects.ts';
 import { describe, type Live } from './live.ts';
 import type { Kind } from './phases.ts';
 
-export interface Teardown extends Clients {
+interface Teardown extends Clients {
   objects: LiveObjects;
   /** The kinds to look through. */
   kinds: Kind[];
