@@ -322,7 +322,7 @@ spec:
                         maxLength: 20
                         pattern: ^((0|[1-9][0-9]*|[0-9]*[A-Za-z-][0-9A-Za-z-]*)([.](0|[1-9][0-9]*|[0-9]*[A-Za-z-][0-9A-Za-z-]*))*)?$
                     description: The bundle.
-                description: What is installed. Absent until the first rollout succeeds.
+                description: What was last installed. Absent until the first rollout succeeds.
               resolution:
                 type: object
                 required:
