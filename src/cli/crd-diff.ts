@@ -6,7 +6,7 @@ import type { Crd } from '../crd/types.ts';
 import { toV1 } from '../crd/v1beta1.ts';
 import type { Client } from '../kube/client.ts';
 import { CRDS } from '../kube/resources.ts';
-import { checkCrdUpgrades, type Enforcement } from '../preflight/crd-safety.ts';
+import { checkCrdUpgrades, type Enforcement } from '../crd/live/safety.ts';
 import { Failure } from '../util/errors.ts';
 import { paint, printable, printJson } from '../util/terminal.ts';
 import { byName, loadCrds } from './crd-sources.ts';

@@ -9,7 +9,7 @@ import type { Input } from '../plan/input.ts';
 import type { Stated } from '../plan/offline-baseline.ts';
 import { plan } from '../plan/plan.ts';
 import type { Plan } from '../plan/report.ts';
-import type { Settings } from '../plan/world.ts';
+import type { Settings } from '../plan/context.ts';
 import { toJson } from '../text/json-output.ts';
 import { Failure, messageOf } from '../util/errors.ts';
 import { print } from '../util/terminal.ts';

@@ -6,13 +6,13 @@ import type { ClusterObjectSet } from '../../api/cluster-object-set.ts';
 import type { KubeObject, Manifest, ObjectMeta } from '../../api/object.ts';
 import type { CertProvider } from '../bundle/render.ts';
 import type { CatalogStore } from '../catalog/store.ts';
-import type { AccountMode } from '../extension/revision.ts';
+import type { AccountMode } from '../revision/build.ts';
 import { ignoring } from '../kube/api-error.ts';
 import type { Client } from '../kube/client.ts';
 import type { Informer } from '../kube/informer.ts';
 import type { Puller } from '../oci/puller.ts';
 import type { LiveObjects } from '../rollout/live-objects.ts';
-import type { Contents } from './contents.ts';
+import type { Contents } from './content-cache.ts';
 import type { Reporter } from './reporter.ts';
 
 export interface Settings {

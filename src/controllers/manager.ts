@@ -11,13 +11,13 @@ import { WorkQueue, type Next } from '../kube/queue.ts';
 import { CRDS, NAMESPACES, SECRETS } from '../kube/resources.ts';
 import { LiveObjects } from '../rollout/live-objects.ts';
 import { messageOf } from '../util/errors.ts';
-import { CatalogContent } from './catalog-content.ts';
-import { CatalogReconciler } from './catalog.ts';
-import { Contents } from './contents.ts';
+import { CatalogContent } from './catalog/loader.ts';
+import { CatalogReconciler } from './catalog/reconciler.ts';
+import { Contents } from './content-cache.ts';
 import { type Context, type Settings, type SystemSecret } from './context.ts';
-import { ExtensionReconciler } from './extension.ts';
+import { ExtensionReconciler } from './extension/reconciler.ts';
 import { Reporter } from './reporter.ts';
-import { RevisionReconciler } from './revision.ts';
+import { RevisionReconciler } from './object-set/reconciler.ts';
 import { Wakeups, type Queues } from './wakeups.ts';
 
 interface ManagerOptions extends Settings {

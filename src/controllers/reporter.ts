@@ -4,7 +4,7 @@ import type { Logger } from 'pino';
 import { FIELD_MANAGER } from '../../api/keys.ts';
 import type { KubeObject } from '../../api/object.ts';
 import type { Condition } from '../../api/schema-parts.ts';
-import { conditionOf, shortened } from '../extension/history.ts';
+import { conditionOf, shortened } from '../revision/history.ts';
 import { ignoring } from '../kube/api-error.ts';
 import type { Client } from '../kube/client.ts';
 import type { Informer } from '../kube/informer.ts';

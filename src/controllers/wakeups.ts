@@ -5,17 +5,17 @@ import type { ClusterExtension } from '../../api/cluster-extension.ts';
 import type { ClusterObjectSet } from '../../api/cluster-object-set.ts';
 import { Label } from '../../api/keys.ts';
 import type { KubeObject } from '../../api/object.ts';
-import { isWithdrawn } from '../extension/catalogs.ts';
-import { releaseNameOf } from '../extension/helm.ts';
-import { conditionOf, hasSucceeded, shortened } from '../extension/history.ts';
+import { isWithdrawn } from '../source/catalog.ts';
+import { releaseNameOf } from '../install/adopt/olm-v1.ts';
+import { conditionOf, hasSucceeded, shortened } from '../revision/history.ts';
 import { WorkQueue } from '../kube/queue.ts';
-import { entriesOf } from '../rollout/content.ts';
+import { entriesOf } from '../revision/content.ts';
 import type { Live } from '../rollout/live.ts';
 import { Index } from '../util/index-by.ts';
-import { CatalogContent } from './catalog-content.ts';
-import { CatalogReconciler } from './catalog.ts';
+import { CatalogContent } from './catalog/loader.ts';
+import { CatalogReconciler } from './catalog/reconciler.ts';
 import { ownerKey, type Context, type SystemSecret } from './context.ts';
-import { ExtensionReconciler } from './extension.ts';
+import { ExtensionReconciler } from './extension/reconciler.ts';
 
 export type Queues = Record<'clustercatalog' | 'clusterextension' | 'clusterobjectset', WorkQueue>;
 

@@ -2,13 +2,13 @@
 import type { ClusterExtension } from '../../api/cluster-extension.ts';
 import type { ClusterObjectSet } from '../../api/cluster-object-set.ts';
 import type { Manifest } from '../../api/object.ts';
-import { historyOf, type History, type Target } from '../extension/history.ts';
-import { renderRevision } from '../extension/prepare.ts';
-import { bundleAnnotations, newRevision, nextRevisionOf } from '../extension/revision.ts';
+import { historyOf, type History, type Target } from '../revision/history.ts';
+import { renderRevision } from '../install/draft.ts';
+import { bundleAnnotations, newRevision, nextRevisionOf } from '../revision/build.ts';
 import type { CertProvider } from '../bundle/render.ts';
 import { messageOf } from '../util/errors.ts';
 import { unchecked, type Finding } from './report.ts';
-import type { World } from './world.ts';
+import type { World } from './context.ts';
 
 export interface Baseline {
   /** As it would be stored. */

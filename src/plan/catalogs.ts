@@ -1,8 +1,8 @@
 // The catalogs as they would be after the change. Each is read only if an extension needs it.
 import type { ClusterCatalog } from '../../api/cluster-catalog.ts';
 import type { ExtensionSpec } from '../../api/cluster-extension.ts';
-import { isWithdrawn, selectCatalogs } from '../extension/catalogs.ts';
-import { conditionOf } from '../extension/history.ts';
+import { isWithdrawn, selectCatalogs } from '../source/catalog.ts';
+import { conditionOf } from '../revision/history.ts';
 import { parseReference } from '../oci/reference.ts';
 import { providedApis } from '../resolve/dependencies.ts';
 import { sameGvk } from '../resolve/properties.ts';

@@ -1,12 +1,12 @@
 // The net change from the installed objects to those at the end of the path, by phase.
 import { identityOf, isCrd, type Manifest } from '../../api/object.ts';
 import type { Crd } from '../crd/types.ts';
-import { droppedFrom } from '../extension/prepare.ts';
-import { crdPolicyOf } from '../extension/revision.ts';
+import { droppedFrom } from '../install/draft.ts';
+import { crdPolicyOf } from '../revision/build.ts';
 import type { Client } from '../kube/client.ts';
 import { CRDS } from '../kube/resources.ts';
-import { someResource } from '../rollout/crd-removal.ts';
-import { groupIntoPhases, isOptional } from '../rollout/phases.ts';
+import { someResource } from '../rollout/teardown/crds.ts';
+import { groupIntoPhases, isOptional } from '../revision/phases.ts';
 import { mapBounded } from '../util/concurrency.ts';
 import type { Baseline } from './baseline.ts';
 import { compareObjects, shownForm } from './object-change.ts';

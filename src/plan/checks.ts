@@ -1,18 +1,18 @@
 // The controller stops at the first thing that blocks. A plan makes every check, for every step.
 import { groupKindOf, isCrd, keyOf, type Manifest } from '../../api/object.ts';
-import { crdPolicyOf, accountFor, namedAccountOf, recordedAccountOf } from '../extension/revision.ts';
-import { droppedFrom, lackingPermissions, unmetPrerequisites, type Surroundings } from '../extension/prepare.ts';
+import { crdPolicyOf, accountFor, namedAccountOf, recordedAccountOf } from '../revision/build.ts';
+import { droppedFrom, lackingPermissions, unmetPrerequisites, type Surroundings } from '../install/draft.ts';
 import { NAMESPACES } from '../kube/resources.ts';
 import { isBinding, subjectsOf } from '../rbac/roles.ts';
-import { isOptional } from '../rollout/phases.ts';
+import { isOptional } from '../revision/phases.ts';
 import { messageOf, toFailure } from '../util/errors.ts';
 import type { Baseline } from './baseline.ts';
 import { crdFindings } from './crd-check.ts';
-import type { Draft } from './outlook.ts';
+import type { Draft } from './cluster-facts.ts';
 import type { Places } from './placement.ts';
 import { blocks, unchecked, warns, type Check, type Finding } from './report.ts';
-import type { Step } from './steps.ts';
-import type { World } from './world.ts';
+import type { Step } from './hops.ts';
+import type { World } from './context.ts';
 
 interface Case {
   world: World;

@@ -4,17 +4,17 @@ import type { ClusterObjectSet } from '../../api/cluster-object-set.ts';
 import { Annotation, Label } from '../../api/keys.ts';
 import { EXTENSIONS } from '../../api/resources.ts';
 import type { CertProvider } from '../bundle/render.ts';
-import { newestDeployed, readRelease } from '../extension/helm.ts';
-import { annotationOf, conditionOf, historyOf, isGenerated, shortened, targetOf } from '../extension/history.ts';
-import { storedForm } from '../extension/revision.ts';
+import { newestDeployed, readRelease } from '../install/adopt/olm-v1.ts';
+import { annotationOf, conditionOf, historyOf, isGenerated, shortened, targetOf } from '../revision/history.ts';
+import { storedForm } from '../revision/build.ts';
 import { ignoring } from '../kube/api-error.ts';
 import type { Client } from '../kube/client.ts';
 import { SECRETS } from '../kube/resources.ts';
-import { ManifestReader } from '../rollout/content.ts';
+import { ManifestReader } from '../revision/content.ts';
 import { afterRollout, freshBaseline, renderedAgain, type Baseline } from './baseline.ts';
 import { blocks, warns, type Finding } from './report.ts';
 import { specAfterApply } from './spec-change.ts';
-import type { World } from './world.ts';
+import type { World } from './context.ts';
 
 function stateFindings({ extension, previous, history }: Baseline): Finding[] {
   if (previous?.metadata.deletionTimestamp)

@@ -5,7 +5,7 @@ import { isError, type Finding as CrdFinding } from '../crd/diff/finding.ts';
 import { findingLine } from '../crd/diff/summary.ts';
 import { toV1 } from '../crd/v1beta1.ts';
 import type { Client } from '../kube/client.ts';
-import { checkCrdUpgrades, type Enforcement } from '../preflight/crd-safety.ts';
+import { checkCrdUpgrades, type Enforcement } from '../crd/live/safety.ts';
 import { blocks, unchecked, warns, type Finding } from './report.ts';
 
 interface CrdStep {

@@ -1,6 +1,6 @@
 // Without a cluster, what is installed comes from the file as it was, or is stated outright.
 import type { ClusterExtension } from '../../api/cluster-extension.ts';
-import { identityOfBundle, isSameVersion, type Target } from '../extension/history.ts';
+import { identityOfBundle, isSameVersion, type Target } from '../revision/history.ts';
 import { resolve } from '../resolve/resolve.ts';
 import type { CatalogBundle } from '../resolve/types.ts';
 import { parseVersion, splitRelease } from '../resolve/version.ts';
@@ -9,7 +9,7 @@ import { afterRollout, freshBaseline, renderedAgain, type Baseline } from './bas
 import type { Catalogs } from './catalogs.ts';
 import type { Input } from './input.ts';
 import { unchecked, warns, type Finding } from './report.ts';
-import type { World } from './world.ts';
+import type { World } from './context.ts';
 
 /** `name` is an extension's, a package's or a bundle's. */
 export interface Stated {

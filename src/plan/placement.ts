@@ -1,14 +1,14 @@
 // Where each object would land: whether its API is served, and who has its name.
 import { identityOf, type Manifest } from '../../api/object.ts';
-import { isActive, shortened } from '../extension/history.ts';
-import type { Surroundings } from '../extension/prepare.ts';
+import { isActive, shortened } from '../revision/history.ts';
+import type { Surroundings } from '../install/draft.ts';
 import type { Client } from '../kube/client.ts';
 import { summarise } from '../rollout/live.ts';
 import { claimOn, describeCollision, type Claimant } from '../rollout/ownership.ts';
 import { mapBounded } from '../util/concurrency.ts';
 import { messageOf } from '../util/errors.ts';
 import type { Baseline } from './baseline.ts';
-import { apiIn, apisOf, finalObjects, type Draft } from './outlook.ts';
+import { apiIn, apisOf, finalObjects, type Draft } from './cluster-facts.ts';
 
 type Place = { kind: 'free' | 'ours' | 'unserved' } | { kind: 'taken' | 'unknown'; why: string };
 

@@ -2,8 +2,8 @@
 import type { ClusterObjectSet } from '../../api/cluster-object-set.ts';
 import { groupKindOf, isCrd } from '../../api/object.ts';
 import { REVISIONS } from '../../api/resources.ts';
-import { identityOfBundle, isSameVersion, rolledBackFrom, targetOf, type Target } from '../extension/history.ts';
-import { selectCatalogs } from '../extension/catalogs.ts';
+import { identityOfBundle, isSameVersion, rolledBackFrom, targetOf, type Target } from '../revision/history.ts';
+import { selectCatalogs } from '../source/catalog.ts';
 import { permissionsGained } from '../rbac/gained.ts';
 import { compareReleased } from '../resolve/resolve.ts';
 import { messageOf } from '../util/errors.ts';
@@ -14,13 +14,13 @@ import { clusterBaseline } from './cluster-baseline.ts';
 import { fieldChanges } from './fields.ts';
 import type { Refused } from './input.ts';
 import { offlineBaseline, statedTargets, type Past } from './offline-baseline.ts';
-import { finalObjects, outlookOf, unblocked, type Draft } from './outlook.ts';
+import { finalObjects, outlookOf, unblocked, type Draft } from './cluster-facts.ts';
 import { placesFor } from './placement.ts';
 import { blocks, unchecked, type ExtensionPlan, type Finding, type PhaseChanges, type Plan } from './report.ts';
 import { routeOf, type Route } from './route.ts';
 import { immutableChanges } from './spec-change.ts';
-import { stepFor, type Step } from './steps.ts';
-import type { World } from './world.ts';
+import { stepFor, type Step } from './hops.ts';
+import type { World } from './context.ts';
 
 const LEVELS: Finding['level'][] = ['error', 'warning', 'unchecked'];
 

@@ -1,7 +1,7 @@
 // What `davit plan` answers. `-o json` prints just this.
 import type { BundleIdentity } from '../../api/cluster-extension.ts';
 import type { Manifest } from '../../api/object.ts';
-import type { Target } from '../extension/history.ts';
+import type { Target } from '../revision/history.ts';
 import type { Gain } from '../rbac/gained.ts';
 
 export type Check =

@@ -1,7 +1,7 @@
 // The controller's choice, made again after each rollout until it settles.
 import type { BundleIdentity, ClusterExtension } from '../../api/cluster-extension.ts';
-import { choose, type Aim, type Choice } from '../extension/choice.ts';
-import { identityOfBundle, isSameVersion, targetOf, type History } from '../extension/history.ts';
+import { choose, type Aim, type Choice } from '../source/choice.ts';
+import { identityOfBundle, isSameVersion, targetOf, type History } from '../revision/history.ts';
 import { deprecations, explain } from '../resolve/resolve.ts';
 import type { CatalogView } from '../resolve/types.ts';
 import { Failure } from '../util/errors.ts';

@@ -2,7 +2,7 @@ import { Annotation } from '../../api/keys.ts';
 import type { Manifest, ObjectMeta, OwnerReference } from '../../api/object.ts';
 import type { Resource } from '../kube/resources.ts';
 import { valueAt } from '../util/json.ts';
-import { appliedFields, hasInheritableFields } from './fields.ts';
+import { appliedFields, hasInheritableFields } from './apply/fields.ts';
 
 /** All that is kept of an object in the cluster. */
 export interface Live {

@@ -1,9 +1,9 @@
 import type { Probe } from '../../api/cluster-object-set.ts';
 import type { Client } from '../kube/client.ts';
 import type { Resource } from '../kube/resources.ts';
-import type { Applier } from './applied-form.ts';
-import type { Content, ManifestReader } from './content.ts';
-import type { Declared } from './declared.ts';
+import type { Applier } from './apply/applied-form.ts';
+import type { Content, ManifestReader } from '../revision/content.ts';
+import type { Declared } from '../revision/declared.ts';
 import type { Live } from './live.ts';
 import type { LiveObjects } from './live-objects.ts';
 

@@ -5,15 +5,15 @@ import type { SkippedObject } from '../../api/schema-parts.ts';
 import { CRDS } from '../kube/resources.ts';
 import { mapBounded } from '../util/concurrency.ts';
 import { Failure, messageOf } from '../util/errors.ts';
-import { HELD } from './applied-form.ts';
-import { objectsOf } from './content.ts';
-import type { Declared } from './declared.ts';
-import { inspect, type Need } from './inspect.ts';
+import { HELD } from './apply/applied-form.ts';
+import { objectsOf } from '../revision/content.ts';
+import type { Declared } from '../revision/declared.ts';
+import { inspect, type Need } from './apply/inspect.ts';
 import { describe } from './live.ts';
 import type { Located, Pass } from './pass.ts';
-import { isDeployment, isOptional } from './phases.ts';
-import { unreadiness } from './readiness.ts';
-import { write } from './write.ts';
+import { isDeployment, isOptional } from '../revision/phases.ts';
+import { unreadiness } from './probe/readiness.ts';
+import { write } from './apply/write.ts';
 
 export type Outcome = { kind: 'complete' } | { kind: 'unready'; message: string } | Failure;
 

@@ -1,7 +1,7 @@
 // From what was read to a verdict, with what blocks and what to do.
 import type { ClusterExtension } from '../../api/cluster-extension.ts';
 import { keyOf } from '../../api/object.ts';
-import { conditionOf } from '../extension/history.ts';
+import { conditionOf } from '../revision/history.ts';
 import { versionWithRelease } from '../resolve/version.ts';
 import { describeCause } from './causes.ts';
 import { remedyForCause, remedyForMessage } from './remedies.ts';

@@ -2,14 +2,14 @@
 import type { ClusterObjectSet } from '../../api/cluster-object-set.ts';
 import { Annotation, Label } from '../../api/keys.ts';
 import { groupKindOf, identityOf, type KubeObject, type Manifest } from '../../api/object.ts';
-import { annotationOf, hasSucceeded, isActive, owningExtensionUid } from '../extension/history.ts';
+import { annotationOf, hasSucceeded, isActive, owningExtensionUid } from '../revision/history.ts';
 import type { Client, ListOptions } from '../kube/client.ts';
 import { PODS, type Resource } from '../kube/resources.ts';
 import { labelMatcher, type LabelSelector } from '../kube/selector.ts';
 import { summarise } from '../rollout/live.ts';
 import { claimOn, describeCollision, type Claimant } from '../rollout/ownership.ts';
-import { isOptional } from '../rollout/phases.ts';
-import { assertionsFor, probeFailure } from '../rollout/probes.ts';
+import { isOptional } from '../revision/phases.ts';
+import { assertionsFor, probeFailure } from '../rollout/probe/probes.ts';
 import { messageOf } from '../util/errors.ts';
 import { valueAt } from '../util/json.ts';
 import { causesOf } from './causes.ts';

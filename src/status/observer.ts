@@ -12,8 +12,8 @@ import {
   shortened,
   targetOf,
   type History,
-} from '../extension/history.ts';
-import { ManifestReader } from '../rollout/content.ts';
+} from '../revision/history.ts';
+import { ManifestReader } from '../revision/content.ts';
 import { mapBounded } from '../util/concurrency.ts';
 import { Failure, messageOf } from '../util/errors.ts';
 import { closest } from '../util/spelling.ts';

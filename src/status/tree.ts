@@ -1,6 +1,6 @@
 // A status as a tree. What blocks comes last, where it stays in sight under a long tree.
 import { keyOf } from '../../api/object.ts';
-import { isSameVersion } from '../extension/history.ts';
+import { isSameVersion } from '../revision/history.ts';
 import { versionWithRelease } from '../resolve/version.ts';
 import { paint, printable, type Style } from '../util/terminal.ts';
 import { describeCause } from './causes.ts';

@@ -3,7 +3,7 @@ import { describe, expect, test } from 'vitest';
 import type { Crd, CrdVersion, Schema } from '../../src/crd/types.ts';
 import { withClient } from '../../src/kube/connect.ts';
 import { CRDS, namespaced } from '../../src/kube/resources.ts';
-import { checkCrdUpgrades, type Enforcement } from '../../src/preflight/crd-safety.ts';
+import { checkCrdUpgrades, type Enforcement } from '../../src/crd/live/safety.ts';
 import { testCrd, writeBundle } from '../support/bundles.ts';
 import { writeFiles } from '../support/cli.ts';
 import { useCluster } from '../support/cluster.ts';

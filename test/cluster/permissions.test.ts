@@ -3,7 +3,7 @@ import { beforeAll, describe, expect, test, vi } from 'vitest';
 import type { Manifest } from '../../api/object.ts';
 import { hasCode } from '../../src/kube/api-error.ts';
 import { withClient } from '../../src/kube/connect.ts';
-import { checkPermissions } from '../../src/preflight/permissions.ts';
+import { checkPermissions } from '../../src/rbac/live/permissions.ts';
 import { testCrd } from '../support/bundles.ts';
 import { useCluster } from '../support/cluster.ts';
 import {

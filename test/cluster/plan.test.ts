@@ -2,7 +2,7 @@ import { join } from 'node:path';
 import { gzipSync } from 'node:zlib';
 import { beforeAll, expect, test } from 'vitest';
 import { Annotation, Label } from '../../api/keys.ts';
-import { ManifestReader } from '../../src/rollout/content.ts';
+import { ManifestReader } from '../../src/revision/content.ts';
 import { testCrd, type TestBundle } from '../support/bundles.ts';
 import { DAVIT, run, scratch } from '../support/cli.ts';
 import { catalog, extension, useCluster, type Live } from '../support/cluster.ts';

@@ -1,6 +1,6 @@
 // Extensions that name a service account, with the RBAC that `davit rbac` prints.
 import { expect, test } from 'vitest';
-import { Access } from '../../src/preflight/access.ts';
+import { Access } from '../../src/rbac/live/access.ts';
 import { permissionsOf } from '../../src/rbac/permission.ts';
 import { describePermissions } from '../../src/rbac/rules.ts';
 import { testCrd, writeBundle, type TestBundle } from '../support/bundles.ts';

@@ -2,8 +2,8 @@
 import { gzipSync } from 'node:zlib';
 import { beforeAll, expect, test } from 'vitest';
 import { API_VERSION } from '../../api/keys.ts';
-import { intoSecrets, pack, referencePhases } from '../../src/rollout/packing.ts';
-import { DEFAULT_PROBES } from '../../src/rollout/phases.ts';
+import { intoSecrets, pack, referencePhases } from '../../src/revision/packing.ts';
+import { DEFAULT_PROBES } from '../../src/revision/phases.ts';
 import { testCrd, writeBundle, type TestBundle } from '../support/bundles.ts';
 import { conditionOf, extension, useCluster, type Live } from '../support/cluster.ts';
 import { P, configMap, crdName, customResource, extensionTools } from '../support/extensions.ts';

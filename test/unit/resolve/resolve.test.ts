@@ -1,6 +1,6 @@
 import fc from 'fast-check';
 import { describe, expect, test } from 'vitest';
-import { historyOf } from '../../../src/extension/history.ts';
+import { historyOf } from '../../../src/revision/history.ts';
 import { afterRollout } from '../../../src/plan/baseline.ts';
 import { routeOf } from '../../../src/plan/route.ts';
 import { deprecations, explain, resolve } from '../../../src/resolve/resolve.ts';

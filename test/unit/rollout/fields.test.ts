@@ -1,6 +1,6 @@
 import { expect, test } from 'vitest';
 import { FIELD_MANAGER } from '../../../api/keys.ts';
-import { covers, inheritFields } from '../../../src/rollout/fields.ts';
+import { covers, inheritFields } from '../../../src/rollout/apply/fields.ts';
 
 const port = { 'k:{"port":80,"protocol":"TCP"}': { '.': {}, 'f:port': {}, 'f:name': {} } };
 

@@ -1,6 +1,6 @@
 import { expect, test } from 'vitest';
-import { DEFAULT_PROBES } from '../../../src/rollout/phases.ts';
-import { assertionsFor, probeFailure } from '../../../src/rollout/probes.ts';
+import { DEFAULT_PROBES } from '../../../src/revision/phases.ts';
+import { assertionsFor, probeFailure } from '../../../src/rollout/probe/probes.ts';
 
 const available = [{ type: 'Available', status: 'True' }];
 const one = { observedGeneration: 2, replicas: 1, updatedReplicas: 1, availableReplicas: 1 };

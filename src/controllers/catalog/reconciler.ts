@@ -1,0 +1,125 @@
+// The ClusterCatalog reconciler. The leader looks tags up and reports; the other replicas load what it reported.
+import type { ClusterCatalog } from '../../../api/cluster-catalog.ts';
+import { Finalizer, Label } from '../../../api/keys.ts';
+import { isWithdrawn } from '../../source/catalog.ts';
+import { conditionOf } from '../../revision/history.ts';
+import type { Next } from '../../kube/queue.ts';
+import { Failure, toFailure } from '../../util/errors.ts';
+import { Attempts } from '../attempts.ts';
+import { recordedRef, type CatalogContent } from './loader.ts';
+import { catalogStatus, withdrawnStatus, type CatalogReport } from './status.ts';
+import { deadlineMsOf, expiryOf } from '../conditions.ts';
+import { setFinalizers, type Context } from '../context.ts';
+import { nextFor, Reporter, reportingDuring } from '../reporter.ts';
+
+const MAX_LABEL_LENGTH = 63;
+
+export class CatalogReconciler {
+  readonly attempts = new Attempts();
+  leading = false;
+  readonly #context: Context;
+  readonly #content: CatalogContent;
+  readonly #reporter: Reporter<ClusterCatalog>;
+  /** The spec that was last looked up with success, and when its next poll is due. */
+  readonly #lookups = new Map<string, { spec: string; pollAtMs: number }>();
+
+  constructor(context: Context, content: CatalogContent) {
+    this.#context = context;
+    this.#content = content;
+    this.#reporter = new Reporter(context.client, context.catalogs, context.log);
+  }
+
+  async reconcile(name: string): Promise<Next> {
+    const catalog = this.#context.catalogs.get(name);
+    try {
+      if (!catalog || isWithdrawn(catalog)) return await this.#withdraw(name, catalog);
+      await this.#content.restore(catalog);
+      return await this.attempts.run(name, (signal) =>
+        this.leading ? this.#lead(catalog, signal) : this.#follow(catalog, signal),
+      );
+    } finally {
+      // A pass cut short by a change is followed at once by another, which may yet deliver.
+      const now = this.#context.catalogs.get(name);
+      if (!now || now === catalog || !this.#content.isRestoring(now)) this.#content.release(name);
+    }
+  }
+
+  async #withdraw(name: string, catalog: ClusterCatalog | undefined): Promise<Next> {
+    const { client, catalogs } = this.#context;
+    this.#lookups.delete(name);
+    const isOurs = catalog && this.leading;
+    const againAt = isOurs ? await this.#reporter.announce(catalog, withdrawnStatus(catalog, Date.now())) : Infinity;
+    if (againAt !== Infinity) return nextFor(false, againAt);
+    await this.#content.remove(name);
+    if (isOurs) await setFinalizers(client, catalogs, catalogs.get(name) ?? catalog, [Finalizer.serverCache], false);
+    return 'awaitChange';
+  }
+
+  async #follow(catalog: ClusterCatalog, signal: AbortSignal): Promise<Next> {
+    const { name } = catalog.metadata;
+    const ref = recordedRef(catalog);
+    if (!ref) await this.#content.remove(name);
+    else if (ref !== this.#content.servedRef(name)) await this.#content.pull(name, ref, signal);
+    return 'awaitChange';
+  }
+
+  async #lead(catalog: ClusterCatalog, signal: AbortSignal): Promise<Next> {
+    const { client, catalogs } = this.#context;
+    const { name, uid, generation } = catalog.metadata;
+    const labels = name.length <= MAX_LABEL_LENGTH ? { [Label.catalogName]: name } : undefined;
+    await setFinalizers(client, catalogs, catalog, [Finalizer.serverCache], true, labels);
+
+    const spec = `${uid} ${generation}`;
+    const last = this.#lookups.get(name);
+    if (last?.spec === spec && Date.now() < last.pollAtMs) return this.#report(catalog, 'stored', last.pollAtMs);
+
+    // A poll, or a reload after a restart, is worth a status only if it drags on.
+    const progressing = conditionOf(catalog, 'Progressing');
+    const isRoutine = progressing?.reason === 'Succeeded' && progressing.observedGeneration === generation;
+    const failure = await reportingDuring(this.#pull(catalog, signal), isRoutine ? 30_000 : 2_000, () =>
+      this.#report(catalog, 'pulling', Infinity),
+    );
+    if (signal.aborted) return 'awaitChange';
+    if (failure) return this.#report(catalog, failure, Infinity);
+
+    const pollAtMs =
+      Date.now() + (catalog.spec.source.image.pollIntervalMinutes ?? Infinity) * 60_000 * (1 + Math.random() / 100);
+    this.#lookups.set(name, { spec, pollAtMs });
+    return this.#report(catalog, 'stored', pollAtMs);
+  }
+
+  async #pull(catalog: ClusterCatalog, signal: AbortSignal): Promise<Failure | undefined> {
+    const { name } = catalog.metadata;
+    try {
+      await this.#content.pull(name, catalog.spec.source.image.ref, signal);
+      return undefined;
+    } catch (error) {
+      // The last good content stays served, also by a process that never had it.
+      const recorded = recordedRef(catalog);
+      if (recorded && !this.#content.servedRef(name))
+        await this.#content.pull(name, recorded, signal).catch(() => undefined);
+      return toFailure(error);
+    }
+  }
+
+  async #report(seen: ClusterCatalog, outcome: CatalogReport['outcome'], wakeAtMs: number): Promise<Next> {
+    const { catalogs, externalAddress, defaultDeadlineMs } = this.#context;
+    const { name, uid, generation } = seen.metadata;
+    const catalog = catalogs.get(name);
+    if (!catalog || catalog.metadata.uid !== uid || catalog.metadata.generation !== generation) return 'awaitChange';
+
+    const [deadlineMs, now] = [deadlineMsOf(catalog.spec, defaultDeadlineMs), Date.now()];
+    const servedRef = this.#content.servedRef(name);
+    const status = catalogStatus(catalog, {
+      outcome,
+      servedRef,
+      baseUrl: `https://${externalAddress}/catalogs/${name}`,
+      deadlineMs,
+      now,
+    });
+    const againAt = await this.#reporter.announce(catalog, status);
+    const expiry = expiryOf(status.progress, deadlineMs);
+    const mustRetry = outcome instanceof Failure && (!outcome.terminal || (!servedRef && !!status.resolvedSource));
+    return nextFor(mustRetry, Math.min(wakeAtMs, againAt, expiry > now ? expiry : Infinity));
+  }
+}

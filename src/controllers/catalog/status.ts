@@ -1,0 +1,73 @@
+import type { CatalogStatus, ClusterCatalog } from '../../../api/cluster-catalog.ts';
+import { conditionOf } from '../../revision/history.ts';
+import { Failure } from '../../util/errors.ts';
+import {
+  beforeDeadline,
+  clockFor,
+  expiryOf,
+  gitOpsVerdicts,
+  no,
+  pastDeadline,
+  progressingFor,
+  stamp,
+  wholeSeconds,
+  yes,
+  type Verdict,
+} from '../conditions.ts';
+
+export interface CatalogReport {
+  outcome: 'pulling' | 'stored' | Failure;
+  /** `repository@digest` of the content that this process serves. */
+  servedRef?: string;
+  baseUrl: string;
+  deadlineMs: number;
+  now: number;
+}
+
+function progressingOf(catalog: ClusterCatalog, outcome: CatalogReport['outcome']): Verdict {
+  if (outcome instanceof Failure) return progressingFor(outcome);
+  if (outcome === 'stored') return yes('Succeeded', 'The content is stored.');
+  // Another try at what has failed is no news.
+  const before = conditionOf(catalog, 'Progressing');
+  const isRetry = before && before.observedGeneration === catalog.metadata.generation && before.reason !== 'Succeeded';
+  return isRetry ? beforeDeadline(before) : yes('RollingOut', `Pulling ${catalog.spec.source.image.ref}.`);
+}
+
+export function catalogStatus(
+  catalog: ClusterCatalog,
+  { outcome, servedRef, baseUrl, deadlineMs, now }: CatalogReport,
+): CatalogStatus {
+  const {
+    status: before = {},
+    metadata: { generation = 0 },
+  } = catalog;
+  const progress = outcome === 'stored' ? undefined : clockFor(before.progress, generation, undefined, now);
+  let progressing = progressingOf(catalog, outcome);
+  if (now >= expiryOf(progress, deadlineMs)) progressing = pastDeadline('Catalog', progressing, deadlineMs);
+
+  const lost = before.resolvedSource && no('Unavailable', 'The content must be pulled again before it can be served.');
+  const serving = servedRef ? yes('Available', 'The content is being served.') : lost;
+  const isNew = servedRef !== undefined && servedRef.split('@')[1] !== before.resolvedSource?.image.ref.split('@')[1];
+  return {
+    observedGeneration: generation,
+    conditions: stamp(
+      { Progressing: progressing, Serving: serving, ...gitOpsVerdicts(progressing, outcome === 'stored') },
+      before.conditions,
+      generation,
+      now,
+    ),
+    resolvedSource: servedRef ? { type: 'Image', image: { ref: servedRef } } : before.resolvedSource,
+    urls: servedRef ? { base: baseUrl } : undefined,
+    lastUnpacked: isNew ? wholeSeconds(now) : before.lastUnpacked,
+    progress,
+  };
+}
+
+export function withdrawnStatus(catalog: ClusterCatalog, now: number): CatalogStatus {
+  const { generation, deletionTimestamp } = catalog.metadata;
+  const done = yes('Succeeded', 'The catalog is unavailable, as its spec asks.');
+  const verdicts = deletionTimestamp
+    ? { Progressing: conditionOf(catalog, 'Progressing'), Serving: no('Unavailable', 'The catalog is being deleted.') }
+    : { Progressing: done, Serving: no('UserSpecifiedUnavailable', done.message), ...gitOpsVerdicts(done, true) };
+  return { observedGeneration: generation, conditions: stamp(verdicts, catalog.status?.conditions, generation, now) };
+}

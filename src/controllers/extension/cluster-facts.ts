@@ -1,0 +1,26 @@
+import { installedBundles } from '../../install/installed-bundles.ts';
+import type { Surroundings } from '../../install/draft.ts';
+import type { Context } from '../context.ts';
+
+const VERSION_MAX_AGE_MS = 30_000;
+
+/** What prerequisites are checked against, from the controller's caches. */
+export function surroundingsOf({ client, store, catalogs, revisions }: Context): Surroundings {
+  let known: { version: string; at: number } | undefined;
+  return {
+    findApi: (apiVersion, kind) => client.discovery.find(apiVersion, kind),
+    async serverVersion() {
+      if (!known || Date.now() - known.at > VERSION_MAX_AGE_MS)
+        known = { version: await client.discovery.serverVersion(), at: Date.now() };
+      return known.version;
+    },
+    installedBundles: () =>
+      installedBundles(revisions.values(), async (packageName) => {
+        const found = await Promise.all(
+          [...catalogs.values()].map(({ metadata }) => store.package(metadata.name, packageName)),
+        );
+        return found.filter((offered) => offered !== undefined);
+      }),
+    providersOf: (group, version, kind) => store.providersOf(group, version, kind),
+  };
+}

@@ -1,0 +1,116 @@
+// Reads the custom resources that a CRD change could touch, and names those that it would harm.
+import { setImmediate as yieldToEvents } from 'node:timers/promises';
+import { keyOf, type ObjectMeta } from '../../../api/object.ts';
+import { error, isError, shortened, type Finding } from '../diff/finding.ts';
+import { judgeOf, type Judge } from '../diff/harm.ts';
+import { groupBy } from '../diff/summary.ts';
+import type { Crd } from '../types.ts';
+import {
+  effectiveSchema,
+  hasWebhook,
+  isEstablished,
+  storageVersion,
+  storedVersions,
+  versionNamed,
+} from '../versions.ts';
+import type { Client } from '../../kube/client.ts';
+import type { Resource } from '../../kube/resources.ts';
+import { Failure } from '../../util/errors.ts';
+
+const PAGE_SIZE = 100;
+const NAMED_OBJECTS = 10;
+const HARMS_PER_OBJECT = 3;
+
+interface StoredObjects {
+  harmed: Finding[];
+  /** Objects exist, and reading them cannot tell what these findings would do to them. */
+  unjudged: Finding[];
+}
+
+const resourceOf = ({ spec }: Crd, version: string): Resource => ({
+  apiVersion: `${spec.group}/${version}`,
+  kind: spec.names.kind,
+  plural: spec.names.plural,
+  namespaced: spec.scope === 'Namespaced',
+});
+
+const lastWrite = ({ managedFields = [] }: ObjectMeta): string | undefined =>
+  managedFields
+    .flatMap(({ time }) => time ?? [])
+    .sort()
+    .at(-1);
+
+/** A write stores the defaults of the time. An object older than the CRD's last change may get them only on reads. */
+function hasStoredDefaults(object: ObjectMeta, crd: ObjectMeta): boolean {
+  const changed = lastWrite(crd);
+  return crd.generation === 1 || (changed !== undefined && (lastWrite(object) ?? '') > changed);
+}
+
+/** Judges objects that are read as version `from` of the live CRD by version `to` of the new one. */
+function judgeFor(live: Crd, next: Crd, from: string, to: string): Judge[] {
+  const wasConvertedSo = !hasWebhook(live) && (to !== storageVersion(next) || to === storageVersion(live));
+  const existing = versionNamed(live, to);
+  const before = wasConvertedSo && (existing?.served || existing?.storage) ? existing : versionNamed(live, from);
+  const after = versionNamed(next, to);
+  return before && after ? [judgeOf(effectiveSchema(live, before), effectiveSchema(next, after))] : [];
+}
+
+async function harmedIn(client: Client, live: Crd, version: string, judges: Judge[]): Promise<Finding[]> {
+  const about = { crd: live.metadata.name, version };
+  const named: Finding[] = [];
+  let count = 0;
+  for await (const page of client.pages(resourceOf(live, version), { limit: PAGE_SIZE })) {
+    for (const object of page.items) {
+      await yieldToEvents();
+      const harms = new Set<string>();
+      const isPersisted = hasStoredDefaults(object.metadata, live.metadata);
+      for (const judge of judges) for (const harm of await judge(object, isPersisted)) harms.add(harm);
+      if (harms.size === 0 || ++count > NAMED_OBJECTS) continue;
+
+      const told = [...harms].slice(0, HARMS_PER_OBJECT).map((harm) => shortened(harm, 400));
+      if (harms.size > told.length) told.push(`and ${harms.size - told.length} more`);
+      named.push({
+        ...about,
+        ...error('storedObject', `${object.kind} ${keyOf(object.metadata)}: ${told.join('; ')}`),
+      });
+    }
+  }
+  if (count <= NAMED_OBJECTS) return named;
+  return [...named, { ...about, ...error('storedObjects', `${count} objects would be harmed in all`) }];
+}
+
+async function anyExists(client: Client, live: Crd): Promise<boolean> {
+  // The storage version needs no conversion, so it answers even while a webhook is down.
+  const served = live.spec.versions.filter((version) => version.served);
+  const version = served.find(({ storage }) => storage) ?? served[0];
+  if (!version) throw new Failure('the CRD serves no version');
+  for await (const page of client.pages(resourceOf(live, version.name), { limit: 1, metadataOnly: true })) {
+    if (page.items.length > 0) return true;
+  }
+  return false;
+}
+
+/** Makes no request unless a finding could touch data. Throws if the objects cannot be listed. */
+export async function checkStoredObjects(
+  client: Client,
+  live: Crd,
+  next: Crd,
+  findings: Finding[],
+): Promise<StoredObjects> {
+  if (!isEstablished(live)) return { harmed: [], unjudged: [] };
+  const stored = storedVersions(live);
+  const harmed: Finding[] = [];
+  let unjudged = findings.filter(({ effect }) => effect === 'unknown');
+
+  const risky = findings.filter(({ effect }) => ['invalidates', 'prunes', 'defaults'].includes(effect));
+  for (const [version, own] of groupBy(risky, (finding) => finding.version ?? '')) {
+    if (versionNamed(live, version)?.served) {
+      const targets = new Set(own.map(({ toVersion = version }) => toVersion));
+      const judges = [...targets].flatMap((target) => judgeFor(live, next, version, target));
+      harmed.push(...(await harmedIn(client, live, version, judges)));
+    } else if (stored.has(version)) {
+      unjudged = unjudged.concat(own.filter((finding) => isError(finding) || finding.effect === 'prunes'));
+    }
+  }
+  return { harmed, unjudged: unjudged.length > 0 && (await anyExists(client, live)) ? unjudged : [] };
+}

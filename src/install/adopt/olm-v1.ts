@@ -1,0 +1,64 @@
+// Reads the release records that OLM v1's Helm runtime leaves in its namespace.
+import { gunzipSync } from 'node:zlib';
+import type { Manifest, ObjectMeta } from '../../../api/object.ts';
+import type { Client } from '../../kube/client.ts';
+import { SECRETS } from '../../kube/resources.ts';
+import { parseManifest } from '../../revision/content.ts';
+import { parseDocuments } from '../../text/documents.ts';
+import { toJson } from '../../text/json-output.ts';
+import { Failure, messageOf } from '../../util/errors.ts';
+import { targetIn, type Target } from '../../revision/history.ts';
+
+interface HelmRelease {
+  target: Target;
+  objects: Manifest[];
+}
+
+const MAX_RELEASE_BYTES = 128 * 1024 * 1024;
+
+/** The extension whose release this Secret records, if it is such a record. */
+export const releaseNameOf = ({ labels }: Pick<ObjectMeta, 'labels'>): string | undefined =>
+  labels?.owner === 'operator-controller' && labels.status !== undefined ? labels.name : undefined;
+
+export function newestDeployed<T extends { metadata: Pick<ObjectMeta, 'labels'> }>(records: T[]): T | undefined {
+  const version = ({ metadata }: T): number => Number(metadata.labels?.version);
+  return records
+    .filter(({ metadata }) => metadata.labels?.status === 'deployed')
+    .sort((a, b) => version(a) - version(b))
+    .at(-1);
+}
+
+/** A Helm manifest holds one JSON object a line, or in older releases YAML documents. */
+function objectsIn(manifest: string): Manifest[] {
+  const lines = manifest.split('\n').filter((line) => line.trim() && !/^(---|#)/.test(line));
+  const documents = lines.every((line) => line.startsWith('{'))
+    ? lines
+    : parseDocuments(manifest, 'its manifest').map((object) => toJson(object));
+  return documents.map((json) => parseManifest(Buffer.from(json)));
+}
+
+export async function readRelease(
+  client: Client,
+  { name, namespace }: Pick<ObjectMeta, 'name' | 'namespace'>,
+): Promise<HelmRelease> {
+  const read = async (secret: string): Promise<(key: string) => Buffer> => {
+    const found = await client.get<Manifest & { data?: Record<string, string> }>(SECRETS, { name: secret, namespace });
+    if (!found) throw new Error(`Secret ${secret} does not exist`);
+    return (key) => Buffer.from(found.data?.[key] ?? '', 'base64');
+  };
+  try {
+    const index = await read(name);
+    const chunks = [index('chunk')];
+    for (const extra of (JSON.parse(index('extraChunks').toString() || '[]') as string[] | null) ?? [])
+      chunks.push((await read(extra))('chunk'));
+    const json = gunzipSync(Buffer.concat(chunks), { maxOutputLength: MAX_RELEASE_BYTES }).toString();
+    const release = JSON.parse(json) as { manifest: string; labels?: Record<string, string> };
+    const target = targetIn(release.labels);
+    if (!target.version) throw new Error('it names no bundle');
+    return { target, objects: objectsIn(release.manifest) };
+  } catch (error) {
+    throw new Failure(
+      `cannot adopt OLM v1's release record ${namespace}/${name}, so nothing was touched: ${messageOf(error)}`,
+    );
+  }
+}

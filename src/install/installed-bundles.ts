@@ -1,0 +1,40 @@
+import type { ClusterObjectSet } from '../../api/cluster-object-set.ts';
+import { Annotation } from '../../api/keys.ts';
+import type { InstalledBundle } from '../resolve/dependencies.ts';
+import type { CatalogPackage, Property } from '../resolve/types.ts';
+import { annotationOf, hasSucceeded, isActive, isGenerated, targetOf } from '../revision/history.ts';
+
+function ownProperties(revision: ClusterObjectSet): Property[] {
+  try {
+    const parsed: unknown = JSON.parse(annotationOf(revision, Annotation.properties) ?? '[]');
+    return Array.isArray(parsed) ? (parsed as Property[]) : [];
+  } catch {
+    return [];
+  }
+}
+
+/** The bundles that dependencies can be met by, with their catalog's properties while a catalog still lists them. */
+export async function installedBundles(
+  revisions: Iterable<ClusterObjectSet>,
+  offered: (packageName: string) => Promise<CatalogPackage[]>,
+): Promise<InstalledBundle[]> {
+  const installed: InstalledBundle[] = [];
+  for (const revision of [...revisions].filter(
+    (candidate) => isGenerated(candidate) && isActive(candidate) && hasSucceeded(candidate),
+  )) {
+    const packageName = annotationOf(revision, Annotation.packageName) ?? '';
+    const { name, version } = targetOf(revision);
+    const listed = (await offered(packageName))
+      .flatMap(({ bundles }) => bundles)
+      .find((bundle) => bundle.name === name);
+    installed.push({
+      packageName,
+      version,
+      properties: listed?.properties ?? [
+        { type: 'olm.package', value: { packageName, version } },
+        ...ownProperties(revision),
+      ],
+    });
+  }
+  return installed;
+}

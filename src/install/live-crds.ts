@@ -1,0 +1,64 @@
+// Going back to an earlier bundle never takes its CRDs back, since objects may use the newer schemas already.
+import type { ClusterExtension } from '../../api/cluster-extension.ts';
+import { Annotation, Label } from '../../api/keys.ts';
+import { isCrd, type Manifest } from '../../api/object.ts';
+import type { Crd } from '../crd/types.ts';
+import type { Client } from '../kube/client.ts';
+import { CRDS } from '../kube/resources.ts';
+import { NEWER } from '../rollout/apply/applied-form.ts';
+import { underEarlierBundle } from '../rollout/crds/conversion.ts';
+import { annotationOf, isSameVersion, shortened, targetOf, type History, type Target } from '../revision/history.ts';
+import { storedForm } from '../revision/build.ts';
+
+const API_APPROVAL = 'api-approved.kubernetes.io';
+
+const ownedBy = ({ metadata }: ClusterExtension): string => `${Label.ownerName}=${shortened(metadata.name)}`;
+
+/** Whether `target` is the installed bundle, and a later one may have changed its CRDs. */
+export async function isGoingBack(
+  client: Client,
+  extension: ClusterExtension,
+  target: Target,
+  { installed, rolling }: History,
+): Promise<boolean> {
+  if (!installed || !isSameVersion(target, targetOf(installed))) return false;
+  if (annotationOf(installed, Annotation.keepsLiveCrds)) return true;
+  if (
+    rolling.some(
+      (revision) => annotationOf(revision, Annotation.keepsLiveCrds) ?? !isSameVersion(target, targetOf(revision)),
+    )
+  )
+    return true;
+  // The later revision may have been deleted since.
+  const crds = await client.list(CRDS, { labelSelector: ownedBy(extension), metadataOnly: true });
+  return crds.some(
+    ({ metadata: { annotations = {} } }) =>
+      annotations[Annotation.variant]?.includes(NEWER) ||
+      Number(annotations[Annotation.revision]) > installed.spec.revision,
+  );
+}
+
+/** `objects`, with all of the extension's CRDs as they are in the cluster. */
+export async function withLiveCrds(
+  client: Client,
+  extension: ClusterExtension,
+  target: Target,
+  objects: Manifest[],
+): Promise<Manifest[]> {
+  const crds = new Map(objects.filter(isCrd).map((crd) => [crd.metadata.name, crd]));
+  for (const live of await client.list<Crd>(CRDS, { labelSelector: ownedBy(extension), limit: 10 })) {
+    const { name, annotations = {}, deletionTimestamp } = live.metadata;
+    if (deletionTimestamp) continue;
+    const declared = crds.get(name) as Crd | undefined;
+    const approval = annotations[API_APPROVAL];
+    const metadata = declared?.metadata ?? { name, annotations: approval ? { [API_APPROVAL]: approval } : {} };
+    const crd = {
+      apiVersion: CRDS.apiVersion,
+      kind: CRDS.kind,
+      metadata,
+      spec: underEarlierBundle(live, declared?.spec),
+    };
+    crds.set(name, storedForm(extension, target, crd));
+  }
+  return [...objects.filter((object) => !isCrd(object)), ...crds.values()];
+}

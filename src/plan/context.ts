@@ -1,0 +1,23 @@
+// What a plan is made from.
+import type { Bundle } from '../bundle/read.ts';
+import type { CertProvider } from '../bundle/render.ts';
+import type { AccountMode } from '../revision/build.ts';
+import type { Client } from '../kube/client.ts';
+import type { Catalogs } from './catalogs.ts';
+import type { Input } from './input.ts';
+
+/** The controller's flags that bear on the outcome. */
+export interface Settings {
+  certProvider: CertProvider;
+  serviceAccount: AccountMode;
+  systemNamespace: string;
+}
+
+export interface World {
+  /** Absent offline. It is used for reads and access reviews alone. */
+  client?: Client;
+  input: Input;
+  settings: Settings;
+  catalogs: Catalogs;
+  readBundle(image: string): Promise<Bundle>;
+}

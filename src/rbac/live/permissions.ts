@@ -1,0 +1,80 @@
+// Finds out, before anything is applied, all that an extension's service account would be refused.
+import { identityOf, keyOf, type KubeObject, type Manifest } from '../../../api/object.ts';
+import type { Client } from '../../kube/client.ts';
+import { SERVICE_ACCOUNTS } from '../../kube/resources.ts';
+import type { Account } from '../accounts.ts';
+import { PermissionSet, type Permission } from '../permission.ts';
+import {
+  permissionsToMeet,
+  requiredPermissions,
+  type Grant,
+  type Requirements,
+  type Rollout,
+  type Surroundings,
+} from '../required.ts';
+import { isBinding, isRole, roleOf, selectorsOf } from '../roles.ts';
+import { describePermissions } from '../rules.ts';
+import { mapBounded } from '../../util/concurrency.ts';
+import { Access, failing } from './access.ts';
+import { findBorrowedAccounts } from './borrowed-accounts.ts';
+import { rbacResource, readRoles } from './roles.ts';
+
+const typeOf = ({ apiVersion, kind }: KubeObject): string => `${apiVersion} ${kind}`;
+
+async function outsideRoles(client: Client, objects: readonly Manifest[]): Promise<Manifest[]> {
+  const shipped = objects.filter(isRole);
+  const identities = new Set(shipped.map(identityOf));
+  const bound = objects.filter(isBinding).map(roleOf);
+  const aggregates = shipped.some((role) => selectorsOf(role).length > 0);
+  return [
+    ...(aggregates ? await client.list(rbacResource('ClusterRole')) : []),
+    ...(await readRoles(
+      client,
+      bound.filter((role) => !identities.has(identityOf(role))),
+    )),
+  ];
+}
+
+async function survey(client: Client, { objects, dropped }: Rollout): Promise<Surroundings> {
+  const samples = new Map([...objects, ...dropped].map((object) => [typeOf(object), object]));
+  const found = await mapBounded([...samples], 8, async ([type, { apiVersion, kind }]) => {
+    return [type, await client.discovery.find(apiVersion, kind)] as const;
+  });
+  const resources = new Map(found);
+  return { locate: (object) => resources.get(typeOf(object)), roles: await outsideRoles(client, objects) };
+}
+
+async function missingPermissions(access: Access, { requests, grants }: Requirements): Promise<Permission[]> {
+  const unmet = await mapBounded(grants, 8, async (grant): Promise<Grant[]> => {
+    const { bypass, holds } = grant;
+    if (await access.may(bypass)) return [];
+    const lacking = holds && (await failing(holds, (permission) => access.holds(permission)));
+    return lacking?.length === 0 ? [] : [{ ...grant, holds: lacking }];
+  });
+  const refused = await failing(requests, (permission) => access.may(permission));
+  return new PermissionSet([...refused, ...permissionsToMeet(unmet.flat())]).essential();
+}
+
+const section = (heading: string, lines: string[]): string[] =>
+  lines.length > 0 ? [heading, ...lines.map((line) => `  - ${line}`)] : [];
+
+/** Undefined if the account can install, upgrade to and remove the objects. Writes nothing but access reviews. */
+export async function checkPermissions(
+  client: Client,
+  { account, ...rollout }: Rollout & { account: Account },
+): Promise<string | undefined> {
+  const title = `ServiceAccount ${keyOf(account)}`;
+  if (!(await client.get(SERVICE_ACCOUNTS, account, { metadataOnly: true })))
+    return `${title} does not exist; \`davit rbac\` prints it, with the permissions that it needs`;
+
+  const access = new Access(client, account);
+  const [missing, borrowed] = await Promise.all([
+    survey(client, rollout).then((around) => missingPermissions(access, requiredPermissions(rollout, around))),
+    findBorrowedAccounts(client, access, account, rollout),
+  ]);
+  const lines = [
+    ...section(`the bundle would get more than ${title} may grant:`, borrowed),
+    ...section(`${title} lacks these permissions (\`davit rbac\` prints all it needs):`, describePermissions(missing)),
+  ];
+  return lines.length > 0 ? lines.join('\n') : undefined;
+}

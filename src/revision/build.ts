@@ -1,0 +1,129 @@
+// The ClusterObjectSet that an extension's spec and a bundle make.
+import { createHash } from 'node:crypto';
+import type { ClusterExtension, CrdPolicy } from '../../api/cluster-extension.ts';
+import type { ClusterObjectSet, Phase } from '../../api/cluster-object-set.ts';
+import { Annotation, API_VERSION, Finalizer, Label, LAST_APPLIED } from '../../api/keys.ts';
+import type { KubeObject, Manifest, OwnerReference } from '../../api/object.ts';
+import { EXTENSIONS, REVISIONS } from '../../api/resources.ts';
+import { DEFAULT_PROBES } from './phases.ts';
+import { Failure } from '../util/errors.ts';
+import { sortedJson } from '../util/json.ts';
+import { annotationOf, shortened, type History, type Target } from './history.ts';
+
+export type AccountMode = 'honor' | 'require' | 'ignore';
+export type Annotations = Record<string, string | undefined>;
+
+export interface Account {
+  namespace: string;
+  name: string;
+}
+
+// Leaves room for the number, and for the digest in the names of its Secrets.
+const MAX_NAME_STEM = 220;
+
+export const crdPolicyOf = ({ spec }: ClusterExtension): CrdPolicy => spec.uninstall?.crds ?? 'DeleteIfUnused';
+
+/** The account that writes are made as, if any. */
+export function accountFor(named: Account | undefined, mode: AccountMode): Account | undefined {
+  if (mode === 'require' && !named) {
+    throw new Failure(
+      'this controller runs with --service-account=require: set spec.serviceAccount; `davit rbac` prints what it needs',
+      'Blocked',
+    );
+  }
+  return mode === 'ignore' ? undefined : named;
+}
+
+export const namedAccountOf = ({ spec }: ClusterExtension): Account | undefined =>
+  spec.serviceAccount && { namespace: spec.namespace, name: spec.serviceAccount.name };
+
+export function recordedAccountOf(revision: ClusterObjectSet): Account | undefined {
+  const [name, namespace] = [Annotation.accountName, Annotation.accountNamespace].map((key) =>
+    annotationOf(revision, key),
+  );
+  return name && namespace ? { namespace, name } : undefined;
+}
+
+export const controlledBy = ({ apiVersion, kind, metadata: { name, uid = '' } }: KubeObject): OwnerReference[] => [
+  { apiVersion, kind, name, uid, controller: true, blockOwnerDeletion: true },
+];
+
+export const inputDigestOf = ({ spec }: ClusterExtension, { image, version }: Target): string =>
+  createHash('sha256')
+    .update(sortedJson([image, version, spec.namespace, spec.config?.inline ?? {}]))
+    .digest('base64url');
+
+export const bundleAnnotations = ({ spec }: ClusterExtension, target: Target): Annotations => ({
+  [Annotation.packageName]: spec.source.catalog.packageName,
+  [Annotation.bundleName]: target.name,
+  [Annotation.bundleVersion]: target.version,
+  [Annotation.bundleRelease]: target.release,
+  [Annotation.bundleReference]: target.image,
+});
+
+/** What a revision must know if its extension is orphaned. The account is recorded only once it has passed its preflight. */
+export const settingsAnnotations = ({ spec }: ClusterExtension, account: Account | undefined): Annotations => ({
+  [Annotation.accountName]: account?.name,
+  [Annotation.accountNamespace]: account?.namespace,
+  [Annotation.crdPolicy]: spec.uninstall?.crds,
+});
+
+const ownerLabels = ({ metadata }: ClusterExtension): Record<string, string> => ({
+  [Label.ownerKind]: EXTENSIONS.kind,
+  [Label.ownerName]: shortened(metadata.name),
+});
+
+/** A rendered object as a revision stores it. */
+export function storedForm(
+  extension: ClusterExtension,
+  { version }: Target,
+  { status: _status, ...object }: Manifest,
+): Manifest {
+  const { name, namespace, labels } = object.metadata;
+  const { [LAST_APPLIED]: _lastApplied, ...annotations } = object.metadata.annotations ?? {};
+  const origin = {
+    [Annotation.packageName]: extension.spec.source.catalog.packageName,
+    [Annotation.bundleVersion]: version,
+  };
+  return {
+    ...object,
+    metadata: {
+      name,
+      namespace,
+      labels: { ...labels, ...ownerLabels(extension) },
+      annotations: { ...annotations, ...origin },
+    },
+  };
+}
+
+export function nextRevisionOf({ metadata }: ClusterExtension, { all }: History): { name: string; number: number } {
+  const number = (all.at(-1)?.spec.revision ?? 0) + 1;
+  // Derived, never random: only a repeated name lets the API server refuse a revision that is created twice.
+  return { name: `${shortened(metadata.name, MAX_NAME_STEM)}-${number}`, number };
+}
+
+export function newRevision(
+  extension: ClusterExtension,
+  { name, number }: { name: string; number: number },
+  { phases, annotations, migrated }: { phases: Phase[]; annotations: Annotations; migrated?: boolean },
+): ClusterObjectSet {
+  return {
+    apiVersion: API_VERSION,
+    kind: REVISIONS.kind,
+    metadata: {
+      name,
+      labels: { ...ownerLabels(extension), ...(migrated && { [Label.migratedFromHelm]: 'true' }) },
+      annotations: annotations as Record<string, string>,
+      ownerReferences: controlledBy(extension),
+      finalizers: [Finalizer.teardown],
+    },
+    spec: {
+      lifecycleState: 'Active',
+      revision: number,
+      collisionProtection: migrated ? 'None' : 'Prevent',
+      phases,
+      progressDeadlineMinutes: extension.spec.progressDeadlineMinutes,
+      progressionProbes: DEFAULT_PROBES,
+    },
+  };
+}

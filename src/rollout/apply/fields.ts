@@ -1,0 +1,81 @@
+// Drift is read from managed fields. Whoever changes or removes a field that we applied takes it out of our set, while
+// defaults and others' additions leave the set alone. So metadata is enough, and no values need comparing.
+import { FIELD_MANAGER } from '../../../api/keys.ts';
+import type { FieldSet, ManagedFieldsEntry } from '../../../api/object.ts';
+import { isObject, type JsonObject } from '../../util/json.ts';
+
+const UNTRACKED = new Set(['apiVersion', 'kind', 'status', 'metadata.name', 'metadata.namespace']);
+
+const isOurApply = (entry: ManagedFieldsEntry): boolean =>
+  entry.manager === FIELD_MANAGER && entry.operation === 'Apply' && !entry.subresource;
+
+/** OLM v1's two runtimes, and our own patches. */
+const isInheritable = (entry: ManagedFieldsEntry): boolean =>
+  !entry.subresource &&
+  !isOurApply(entry) &&
+  (['operator-controller', FIELD_MANAGER].includes(entry.manager ?? '') ||
+    !!entry.manager?.startsWith(`${FIELD_MANAGER}/`));
+
+export const appliedFields = (entries: ManagedFieldsEntry[] = []): FieldSet | undefined =>
+  entries.find(isOurApply)?.fieldsV1;
+
+export const hasInheritableFields = (entries: ManagedFieldsEntry[] = []): boolean => entries.some(isInheritable);
+
+function union(a: FieldSet, b: FieldSet): FieldSet {
+  const merged = { ...a };
+  for (const [key, child] of Object.entries(b)) merged[key] = union(merged[key] ?? {}, child);
+  return merged;
+}
+
+/** Folds inherited fields into our own set, so that the next apply removes those that it does not declare. */
+export function inheritFields(entries: ManagedFieldsEntry[], apiVersion: string): ManagedFieldsEntry[] {
+  const ours = entries.filter((entry) => isOurApply(entry) || isInheritable(entry));
+  const fieldsV1 = ours.reduce<FieldSet>((all, entry) => union(all, entry.fieldsV1 ?? {}), {});
+  const merged = {
+    manager: FIELD_MANAGER,
+    operation: 'Apply',
+    apiVersion,
+    time: ours[0]?.time,
+    fieldsType: 'FieldsV1',
+    fieldsV1,
+  };
+  return [merged, ...entries.filter((entry) => !ours.includes(entry))];
+}
+
+/** An empty object can be a value, as a selector of everything is. An empty list may have no place in a set. */
+const declaresNothing = (value: unknown): boolean =>
+  value === null ||
+  value === undefined ||
+  (Array.isArray(value)
+    ? value.length === 0
+    : isObject(value) && Object.keys(value).length > 0 && Object.values(value).every(declaresNothing));
+
+export const hasLostFields = (before: FieldSet, now: FieldSet | undefined): boolean =>
+  !now || Object.entries(before).some(([key, child]) => key !== 'f:ownerReferences' && hasLostFields(child, now[key]));
+
+function coversItem(set: FieldSet, item: unknown): boolean {
+  if (!isObject(item)) return Object.keys(set).some((key) => key.startsWith('v:') && JSON.parse(key.slice(2)) === item);
+  return Object.entries(set).some(([key, child]) => {
+    // A key may include a field that the server defaulted, such as a port's protocol.
+    const keyFields = key.startsWith('k:') && Object.entries(JSON.parse(key.slice(2)) as JsonObject);
+    return (
+      keyFields &&
+      keyFields.every(([field, value]) => (item[field] ?? value) === value) &&
+      coversValue(child, item, 'item.')
+    );
+  });
+}
+
+function coversValue(set: FieldSet, value: unknown, path: string): boolean {
+  // A set without children owns the value whole.
+  if (path !== '' && Object.keys(set).length === 0) return true;
+  if (Array.isArray(value)) return value.every((item) => coversItem(set, item));
+  if (!isObject(value)) return true;
+  return Object.entries(value).every(([key, child]) => {
+    const owned = set[`f:${key}`];
+    return owned ? coversValue(owned, child, `${path}${key}.`) : UNTRACKED.has(path + key) || declaresNothing(child);
+  });
+}
+
+/** Whether every field that the manifest declares is in the set. */
+export const covers = (set: FieldSet, manifest: JsonObject): boolean => coversValue(set, manifest, '');

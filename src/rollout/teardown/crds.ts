@@ -1,0 +1,121 @@
+// Lets go of CRDs. Deleting one deletes its resources, so nothing here does that unless the policy says so.
+import type { CrdPolicy } from '../../../api/cluster-extension.ts';
+import { Annotation, GROUP, Label } from '../../../api/keys.ts';
+import { keyOf, type KubeObject } from '../../../api/object.ts';
+import type { Crd } from '../../crd/types.ts';
+import { isEstablished } from '../../crd/versions.ts';
+import { ApiError, ignoring } from '../../kube/api-error.ts';
+import type { Client } from '../../kube/client.ts';
+import { CRDS, type Resource } from '../../kube/resources.ts';
+import { mapBounded } from '../../util/concurrency.ts';
+import { conversionRemoval, conversionService, mayNeedConversion, withoutConversion } from '../crds/conversion.ts';
+
+export interface Clients {
+  client: Client;
+  writer: () => Client;
+}
+
+const RESOURCES_AT_ONCE = 8;
+
+/** Undefined if the CRD serves no version. The storage version comes first, as it needs no conversion. */
+function resourceOf({ spec }: Crd): Resource | undefined {
+  const version =
+    spec.versions.find(({ served, storage }) => served && storage) ?? spec.versions.find(({ served }) => served);
+  return (
+    version && {
+      apiVersion: `${spec.group}/${version.name}`,
+      kind: spec.names.kind,
+      plural: spec.names.plural,
+      namespaced: spec.scope === 'Namespaced',
+    }
+  );
+}
+
+async function eachResource(
+  { client }: Clients,
+  crd: Crd,
+  act: (resource: Resource, object: KubeObject) => Promise<unknown>,
+): Promise<void> {
+  const resource = resourceOf(crd);
+  if (!resource || !isEstablished(crd)) return;
+  for await (const { items } of client.pages(resource, { metadataOnly: true })) {
+    await mapBounded(items, RESOURCES_AT_ONCE, (object) => act(resource, object));
+  }
+}
+
+/** The name of one of its resources, if it has or may have any. */
+export async function someResource({ client }: Pick<Clients, 'client'>, crd: Crd): Promise<string | undefined> {
+  if (!isEstablished(crd)) return undefined;
+  const resource = resourceOf(crd);
+  if (!resource) return 'unknown, as no version is served';
+  for await (const { items } of client.pages(resource, { metadataOnly: true, limit: 1 }))
+    if (items[0]) return keyOf(items[0].metadata);
+  return undefined;
+}
+
+/** Asks for the deletion of all its resources. Resolves to the name of one that is still there, if any is. */
+export async function deleteResources(clients: Clients, crd: Crd): Promise<string | undefined> {
+  let found = false;
+  await eachResource(clients, crd, async (resource, { metadata }) => {
+    found = true;
+    if (!metadata.deletionTimestamp) await clients.writer().delete(resource, metadata, { uid: metadata.uid });
+  });
+  return found ? someResource(clients, crd) : undefined;
+}
+
+/** Moves its objects to the storage version, by an empty write to each. Resolves to whether none is left behind. */
+export async function rewriteStored(clients: Clients, crd: Crd): Promise<boolean> {
+  if (!conversionService(crd.spec) || !mayNeedConversion(crd)) return true;
+  const rewrite = (resource: Resource, { metadata }: KubeObject): Promise<unknown> =>
+    clients.writer().mergePatch(resource, metadata, {}, { metadataOnly: true }).catch(ignoring(404));
+  try {
+    await eachResource(clients, crd, rewrite);
+    return true;
+  } catch (error) {
+    // A dead webhook or a refusal does not pass; a lost connection does.
+    if (error instanceof ApiError) return false;
+    throw error;
+  }
+}
+
+/** Frees a CRD from its webhook. With `guard`, its objects cannot be changed until an operator converts them again. */
+export function retireConversion({ writer }: Clients, { metadata, spec }: Crd, guard: boolean): Promise<Crd> {
+  return writer().mergePatch<Crd>(
+    CRDS,
+    metadata,
+    conversionRemoval(withoutConversion(spec, guard), metadata.resourceVersion),
+  );
+}
+
+/** Leaves the CRD in the cluster, with nothing that could take it along, and marked for its package to adopt. */
+function keep({ writer }: Clients, { metadata }: Crd, packageName: string | undefined): Promise<unknown> {
+  const patch = {
+    resourceVersion: metadata.resourceVersion,
+    ownerReferences: metadata.ownerReferences?.filter(({ apiVersion }) => !apiVersion.startsWith(`${GROUP}/`)),
+    labels: { [Label.ownerKind]: null, [Label.ownerName]: null, [Label.managedBy]: null },
+    annotations: {
+      [Annotation.revision]: null,
+      [Annotation.revisionUid]: null,
+      [Annotation.variant]: null,
+      [Annotation.keptFor]: metadata.annotations?.[Annotation.packageName] ?? packageName,
+    },
+  };
+  return writer().mergePatch(CRDS, metadata, { metadata: patch }, { metadataOnly: true });
+}
+
+/** Resolves to whether the CRD was kept. */
+export async function removeCrd(
+  clients: Clients,
+  crd: Crd,
+  policy: CrdPolicy,
+  packageName: string | undefined,
+): Promise<boolean> {
+  // Listing comes first under Delete too: a CRD that was never listed can stay Terminating for minutes.
+  const isKept = policy === 'Keep' || ((await someResource(clients, crd)) !== undefined && policy === 'DeleteIfUnused');
+  if (isKept) await keep(clients, crd, packageName);
+  else
+    await clients
+      .writer()
+      .delete(CRDS, crd.metadata, { uid: crd.metadata.uid, resourceVersion: crd.metadata.resourceVersion });
+  return isKept;
+}
