@@ -27,7 +27,7 @@ import type { Metrics } from '../server/metrics.ts';
 import { persist } from '../server/persist.ts';
 import { PullSecrets } from '../server/pull-secrets.ts';
 import { Failure, messageOf } from '../util/errors.ts';
-import type { ControllerFlags } from './controller.ts';
+import type { ControllerFlags } from './controller-flags.ts';
 
 // The one that OLM v1's operator-controller takes, so that the two never write at once.
 const LEASE = '9c4404e7.operatorframework.io';

@@ -1,40 +1,14 @@
 import { join } from 'node:path';
 import { Option, type Command } from 'commander';
 import { SYSTEM_NAMESPACE } from '../../api/keys.ts';
-import { CERT_PROVIDERS, type CertProvider } from '../bundle/cert-providers.ts';
-import { tlsOptions, type TlsFlags } from '../catalog/tls-profile.ts';
+import { CERT_PROVIDERS } from '../bundle/cert-providers.ts';
+import { tlsOptions } from '../catalog/tls-profile.ts';
 import { DEFAULT_LIMITS } from '../oci/limits.ts';
-import type { BindAddress } from '../server/listen.ts';
-import type { Named } from '../server/pull-secrets.ts';
 import { messageOf } from '../util/errors.ts';
 import { homeDir } from '../util/home.ts';
+import type { ControllerFlags } from './controller-flags.ts';
 import * as values from './flag-values.ts';
 import { accountModeOption, collect, contextOption, examples, kubeconfigOption } from './options.ts';
-
-export interface ControllerFlags extends TlsFlags {
-  kubeconfig?: string;
-  context?: string;
-  systemNamespace: string;
-  serviceAccount: 'honor' | 'require' | 'ignore';
-  defaultProgressDeadline: number;
-  certProvider: CertProvider;
-  certLifetime: number;
-  leaderElect?: boolean;
-  leaderElectLeaseDuration: number;
-  cacheDir: string;
-  cacheSize: number;
-  globalPullSecret?: Named;
-  pullCasDir?: string;
-  insecureRegistry?: string[];
-  catalogsServerAddr: BindAddress;
-  externalAddress: string;
-  healthProbeBindAddress: BindAddress | false;
-  metricsBindAddress?: BindAddress | false;
-  metricsSecure: boolean;
-  tlsCert?: string;
-  tlsKey?: string;
-  v: number;
-}
 
 type GivenFlags = Omit<ControllerFlags, 'cacheDir' | 'externalAddress'> &
   Partial<Record<'cacheDir' | 'cachePath' | 'externalAddress' | 'pprofBindAddress', string>>;

@@ -1,6 +1,6 @@
 import { Option, type Command } from 'commander';
 import { diffCrd, droppedCrd } from '../crd/diff/diff.ts';
-import { isError, sortFindings, type Finding } from '../crd/diff/finding.ts';
+import { isError, sortFindings, type CrdFinding } from '../crd/diff/finding.ts';
 import { groupBy, summarise } from '../crd/diff/summary.ts';
 import type { Crd } from '../crd/types.ts';
 import { toV1 } from '../crd/v1beta1.ts';
@@ -23,7 +23,7 @@ interface Options {
 interface Report {
   blocked: boolean;
   compared: string[];
-  findings: Finding[];
+  findings: CrdFinding[];
 }
 
 type Crds = Map<string, Crd>;
@@ -50,7 +50,7 @@ function selected(cluster: string, crds: Crds, source: string): Crds {
 }
 
 async function compareOffline(old: Crds, next: Crds): Promise<Report> {
-  const perCrd: Finding[][] = [];
+  const perCrd: CrdFinding[][] = [];
   for (const [name, crd] of old) {
     const successor = next.get(name);
     perCrd.push(successor ? await diffCrd(crd, successor) : [droppedCrd(name)]);

@@ -2,11 +2,11 @@
 import type { Condition, ProgressClock } from '../../api/schema-parts.ts';
 import type { Failure } from '../util/errors.ts';
 
-export type Verdict = Pick<Condition, 'status' | 'reason' | 'message'>;
+export type ConditionState = Pick<Condition, 'status' | 'reason' | 'message'>;
 
-export const yes = (reason: string, message: string): Verdict => ({ status: 'True', reason, message });
-export const no = (reason: string, message: string): Verdict => ({ status: 'False', reason, message });
-export const unknown = (reason: string, message: string): Verdict => ({ status: 'Unknown', reason, message });
+export const yes = (reason: string, message: string): ConditionState => ({ status: 'True', reason, message });
+export const no = (reason: string, message: string): ConditionState => ({ status: 'False', reason, message });
+export const unknown = (reason: string, message: string): ConditionState => ({ status: 'Unknown', reason, message });
 
 export const DEADLINE_EXCEEDED = 'ProgressDeadlineExceeded';
 
@@ -29,7 +29,7 @@ export const wholeSeconds = (ms: number): string => new Date(ms).toISOString().r
 
 /** Undefined verdicts are left out. A transition time moves only when the status does. */
 export function stamp(
-  verdicts: Record<string, Verdict | undefined>,
+  verdicts: Record<string, ConditionState | undefined>,
   previous: Condition[] = [],
   generation: number | undefined,
   now: number,
@@ -43,14 +43,14 @@ export function stamp(
   });
 }
 
-export const progressingFor = (failure: Failure): Verdict =>
+export const progressingFor = (failure: Failure): ConditionState =>
   (failure.terminal ? no : yes)(failure.reason, failure.message);
 
 /** Infinity if there is none. */
 export const deadlineMsOf = (spec: { progressDeadlineMinutes?: number }, defaultMs: number): number =>
   (spec.progressDeadlineMinutes ?? 0) * 60_000 || defaultMs || Infinity;
 
-export function pastDeadline(subject: string, verdict: Verdict, deadlineMs: number): Verdict {
+export function pastDeadline(subject: string, verdict: ConditionState, deadlineMs: number): ConditionState {
   if (verdict.status === 'False') return verdict;
   return no(
     DEADLINE_EXCEEDED,
@@ -59,7 +59,7 @@ export function pastDeadline(subject: string, verdict: Verdict, deadlineMs: numb
 }
 
 /** What a Progressing condition said before its deadline passed. */
-export function beforeDeadline(verdict: Verdict): Verdict {
+export function beforeDeadline(verdict: ConditionState): ConditionState {
   if (verdict.reason !== DEADLINE_EXCEEDED) return verdict;
   const message = verdict.message.replace(EXPIRY_PREFIX, '');
   return yes(/^(Revision \S* is rolling out\.|Preparing |Pulling )/.test(message) ? 'RollingOut' : 'Retrying', message);
@@ -80,7 +80,11 @@ export const expiryOf = (clock: ProgressClock | undefined, deadlineMs: number): 
   clock ? Date.parse(clock.startedAt) + deadlineMs : Infinity;
 
 /** Ready, Reconciling and Stalled as kstatus reads them: exactly one is True. */
-export function gitOpsVerdicts(progressing: Verdict, isReady: boolean, detail?: string): Record<string, Verdict> {
+export function kstatusConditions(
+  progressing: ConditionState,
+  isReady: boolean,
+  detail?: string,
+): Record<string, ConditionState> {
   const { reason } = progressing;
   const message = detail ? `${progressing.message} ${detail}` : progressing.message;
   const isStalled = progressing.status === 'False';

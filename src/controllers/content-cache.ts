@@ -8,7 +8,7 @@ import type { Context } from './context.ts';
 
 type Sources = Pick<Context, 'client' | 'secrets' | 'systemNamespace'>;
 
-export class Contents {
+export class ContentCache {
   readonly #sources: Sources;
   readonly #known = new Map<string | undefined, { content: Content; stamp?: string }>();
   // Reading holds whole Secrets in memory.
@@ -59,7 +59,7 @@ export class Contents {
   }
 
   /** Drops the manifests, which can be read again, and keeps the rest. */
-  lighten(revision: ClusterObjectSet): void {
+  dropManifests(revision: ClusterObjectSet): void {
     const known = this.#known.get(revision.metadata.uid);
     for (const declared of known ? objectsOf(known.content) : []) declared.json = undefined;
   }

@@ -12,7 +12,7 @@ import type { Client } from '../kube/client.ts';
 import type { Informer } from '../kube/informer.ts';
 import type { Puller } from '../oci/puller.ts';
 import type { LiveObjects } from '../rollout/live-objects.ts';
-import type { Contents } from './content-cache.ts';
+import type { ContentCache } from './content-cache.ts';
 import type { Reporter } from './reporter.ts';
 
 export interface Settings {
@@ -43,7 +43,7 @@ export interface Context extends Settings {
   secrets: Informer<Manifest, SystemSecret>;
   namespaces: Informer<Manifest, { metadata: ObjectMeta }>;
   objects: LiveObjects;
-  contents: Contents;
+  contents: ContentCache;
   extensionReporter: Reporter<ClusterExtension>;
   revisionReporter: Reporter<ClusterObjectSet>;
   /** By the key of `rolloutKeyOf`. */

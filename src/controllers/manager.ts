@@ -11,13 +11,13 @@ import { WorkQueue, type Next } from '../kube/queue.ts';
 import { CRDS, NAMESPACES, SECRETS } from '../kube/resources.ts';
 import { LiveObjects } from '../rollout/live-objects.ts';
 import { messageOf } from '../util/errors.ts';
-import { CatalogContent } from './catalog/loader.ts';
+import { CatalogLoader } from './catalog/loader.ts';
 import { CatalogReconciler } from './catalog/reconciler.ts';
-import { Contents } from './content-cache.ts';
+import { ContentCache } from './content-cache.ts';
 import { type Context, type Settings, type SystemSecret } from './context.ts';
 import { ExtensionReconciler } from './extension/reconciler.ts';
 import { Reporter } from './reporter.ts';
-import { RevisionReconciler } from './object-set/reconciler.ts';
+import { ObjectSetReconciler } from './object-set/reconciler.ts';
 import { Wakeups, type Queues } from './wakeups.ts';
 
 interface ManagerOptions extends Settings {
@@ -34,7 +34,7 @@ const keepSecret = ({
 
 export class Manager {
   readonly #context: Context;
-  readonly #content: CatalogContent;
+  readonly #content: CatalogLoader;
   readonly #catalog: CatalogReconciler;
   readonly #extension: ExtensionReconciler;
   readonly #queues: Queues;
@@ -80,7 +80,7 @@ export class Manager {
         onChange: (now, before) => this.#wakeups.objectChanged(now, before),
         onApiChange: (group) => this.#wakeups.apiChanged(group),
       }),
-      contents: new Contents({ client, secrets, systemNamespace }),
+      contents: new ContentCache({ client, secrets, systemNamespace }),
       extensionReporter: new Reporter(client, extensions, log),
       revisionReporter: new Reporter(client, revisions, log),
       revisionsAt: (key) => this.#wakeups.revisionsAt(key),
@@ -88,7 +88,7 @@ export class Manager {
       wakeRollout: (key) => this.#queues.clusterobjectset.add(key),
       rolloutIdle: (key) => this.#queues.clusterobjectset.running(key),
     };
-    this.#content = new CatalogContent(this.#context, () => this.#wakeups.wakeAllExtensions());
+    this.#content = new CatalogLoader(this.#context, () => this.#wakeups.wakeAllExtensions());
     this.#catalog = new CatalogReconciler(this.#context, this.#content);
     this.#extension = new ExtensionReconciler(this.#context, this.#content);
 
@@ -115,7 +115,7 @@ export class Manager {
       clustercatalog: queue('clustercatalog', 16, this.#catalog),
       // Most of these only wait for a pull slot; the slots bound the real work.
       clusterextension: queue('clusterextension', 256, this.#extension),
-      clusterobjectset: queue('clusterobjectset', 12, new RevisionReconciler(this.#context)),
+      clusterobjectset: queue('clusterobjectset', 12, new ObjectSetReconciler(this.#context)),
     };
     this.#wakeups = new Wakeups(this.#context, this.#queues, this.#content, this.#catalog, this.#extension);
   }

@@ -8,7 +8,7 @@ import { accountFor, type Account } from '../revision/build.ts';
 import type { Client } from '../kube/client.ts';
 import { CRDS } from '../kube/resources.ts';
 import { objectsOf } from '../revision/content.ts';
-import type { Live } from '../rollout/live.ts';
+import type { LiveObject } from '../rollout/live.ts';
 import { LISTED_KINDS, rankOf } from '../revision/phases.ts';
 import { tearDown, type Waiting } from '../rollout/teardown/teardown.ts';
 import type { Context } from './context.ts';
@@ -29,7 +29,7 @@ export function writerAs({ client, serviceAccountMode }: Context, named: Account
   return account ? client.impersonating(`system:serviceaccount:${account.namespace}:${account.name}`) : client;
 }
 
-const identityOfLive = ({ resource, metadata }: Live): string => identityOf({ ...resource, metadata });
+const identityOfLive = ({ resource, metadata }: LiveObject): string => identityOf({ ...resource, metadata });
 
 export async function remove(
   context: Context,
@@ -49,11 +49,11 @@ export async function remove(
   );
   // A foreground deletion takes the revision's reference off anchored objects, and leaves them to us.
   const ownerName = extension && uninstalling && leaving.length > 0 ? shortened(extension.metadata.name) : undefined;
-  const isStripped = (live: Live): boolean =>
+  const isStripped = (live: LiveObject): boolean =>
     !!ownerName && live.metadata.labels?.[Label.ownerName] === ownerName && !!live.variant?.includes('anchored');
 
   const isOfExtension = uninstalling || leaving.some(isGenerated);
-  const phaseIndexOf = (live: Live): number =>
+  const phaseIndexOf = (live: LiveObject): number =>
     own[0]?.phases.findIndex((phase) =>
       phase.objects.some((object) => object.kind === live.resource.kind && object.metadata.name === live.metadata.name),
     ) ?? -1;
@@ -80,6 +80,6 @@ export async function remove(
       crds: isOfExtension ? { policy: crdPolicy, packageName, onKept, onGuarded } : undefined,
     });
   } finally {
-    for (const revision of leaving) contents.lighten(revision);
+    for (const revision of leaving) contents.dropManifests(revision);
   }
 }

@@ -10,9 +10,9 @@ import { releaseNameOf } from '../install/adopt/olm-v1.ts';
 import { conditionOf, hasSucceeded, shortened } from '../revision/history.ts';
 import { WorkQueue } from '../kube/queue.ts';
 import { entriesOf } from '../revision/content.ts';
-import type { Live } from '../rollout/live.ts';
+import type { LiveObject } from '../rollout/live.ts';
 import { Index } from '../util/index-by.ts';
-import { CatalogContent } from './catalog/loader.ts';
+import { CatalogLoader } from './catalog/loader.ts';
 import { CatalogReconciler } from './catalog/reconciler.ts';
 import { ownerKey, type Context, type SystemSecret } from './context.ts';
 import { ExtensionReconciler } from './extension/reconciler.ts';
@@ -33,7 +33,7 @@ const isRespecified = (now?: KubeObject, before?: KubeObject): boolean =>
 export class Wakeups {
   readonly #context: Context;
   readonly #queues: Queues;
-  readonly #content: CatalogContent;
+  readonly #content: CatalogLoader;
   readonly #catalog: CatalogReconciler;
   readonly #extension: ExtensionReconciler;
   readonly #revisionsByKey = new Index();
@@ -45,7 +45,7 @@ export class Wakeups {
   constructor(
     context: Context,
     queues: Queues,
-    content: CatalogContent,
+    content: CatalogLoader,
     catalog: CatalogReconciler,
     extension: ExtensionReconciler,
   ) {
@@ -165,7 +165,7 @@ export class Wakeups {
     }
   }
 
-  objectChanged(now?: Live, before?: Live): void {
+  objectChanged(now?: LiveObject, before?: LiveObject): void {
     for (const live of [now, before]) {
       const ownerName = live?.metadata.labels?.[Label.ownerName];
       for (const key of ownerName ? [ownerKey(ownerName)] : this.#keysByRevisionUid.get(live?.holder ?? '')) {

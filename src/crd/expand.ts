@@ -4,7 +4,7 @@ import { decodeInPlace } from '../bundle/typed.ts';
 import { Failure } from '../util/errors.ts';
 import { isObject, type JsonObject, valueAt } from '../util/json.ts';
 import { closest } from '../util/spelling.ts';
-import { inlineRefs, type Resolver, type Target } from './inline.ts';
+import { inlineRefs, type Resolver, type Referent } from './inline.ts';
 import {
   ANY_OBJECT,
   forCrd,
@@ -99,7 +99,7 @@ function resolverFor(start: Scope, sources: Sources): Resolver {
 
   const resolverIn =
     (from: Scope): Resolver =>
-    (ref, place): Target => {
+    (ref, place): Referent => {
       const { scope, steps, schema } = locate(ref, from);
       const name = steps.at(-1) ?? '';
       const target = { id: JSON.stringify([scope.path, steps]), schema, resolve: resolverIn(scope) };

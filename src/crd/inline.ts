@@ -3,7 +3,7 @@ import { Failure } from '../util/errors.ts';
 import { isObject } from '../util/json.ts';
 import type { Schema } from './types.ts';
 
-export interface Target {
+export interface Referent {
   /** The same for every way of spelling the reference, so that cycles are seen. */
   id: string;
   schema: Schema;
@@ -14,7 +14,7 @@ export interface Target {
 }
 
 /** `place` is where the reference stands in the schema, such as `spec.ports[]`; it is empty at the root. */
-export type Resolver = (ref: string, place: string) => Target;
+export type Resolver = (ref: string, place: string) => Referent;
 
 /** Far beyond any CRD that the API server would store; references can multiply a schema without end. */
 const MAX_NODES = 100_000;
@@ -82,7 +82,7 @@ export function inlineRefs(root: Schema, rootResolver: Resolver): Schema {
     const place = path.join('').slice(1);
     const refuse = (cause: string): Failure =>
       new Failure(`$ref ${JSON.stringify(ref)} at ${place || 'the root'}: ${cause}`, 'Blocked');
-    let target: Target;
+    let target: Referent;
     try {
       target = resolve(ref, place);
     } catch (error) {

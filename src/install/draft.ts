@@ -5,7 +5,7 @@ import { Annotation } from '../../api/keys.ts';
 import { groupKindOf, identityOf, isCrd, type KubeObject, type Manifest } from '../../api/object.ts';
 import type { Bundle } from '../bundle/read.ts';
 import { renderBundle, type CertProvider } from '../bundle/render.ts';
-import type { Finding } from '../crd/diff/finding.ts';
+import type { CrdFinding } from '../crd/diff/finding.ts';
 import type { Client } from '../kube/client.ts';
 import type { Resource } from '../kube/resources.ts';
 import {
@@ -17,7 +17,7 @@ import {
 } from '../resolve/dependencies.ts';
 import type { Property } from '../resolve/types.ts';
 import { valueAt } from '../util/json.ts';
-import { annotationOf, type History, type Target } from '../revision/history.ts';
+import { annotationOf, type History, type BundleRef } from '../revision/history.ts';
 import { crdPolicyOf, inputDigestOf, storedForm, type Account } from '../revision/build.ts';
 
 export interface Prerequisites {
@@ -25,7 +25,7 @@ export interface Prerequisites {
   minKubeVersion?: string;
 }
 
-export interface Surroundings {
+export interface ClusterFacts {
   findApi(apiVersion: string, kind: string): Promise<Resource | undefined>;
   serverVersion(): Promise<string>;
   installedBundles(): Promise<InstalledBundle[]>;
@@ -51,18 +51,18 @@ export function prerequisitesOf(bundle: Bundle, catalogProperties: Property[] | 
 /** What the bundle is waiting for, if anything. */
 export async function unmetPrerequisites(
   { properties, minKubeVersion }: Prerequisites,
-  around: Surroundings,
+  facts: ClusterFacts,
 ): Promise<string | undefined> {
-  const problems = [minKubeVersion && unmetKubeVersion(minKubeVersion, await around.serverVersion())];
+  const problems = [minKubeVersion && unmetKubeVersion(minKubeVersion, await facts.serverVersion())];
   if (properties.length > 0) {
     const unmet = await unmetDependencies(properties, {
-      installed: await around.installedBundles(),
-      serves: async (group, version, kind) => !!(await around.findApi(group ? `${group}/${version}` : version, kind)),
+      installed: await facts.installedBundles(),
+      serves: async (group, version, kind) => !!(await facts.findApi(group ? `${group}/${version}` : version, kind)),
       shipped: providedApis(properties),
     });
     if (unmet.length > 0)
       problems.push(
-        `${await describeUnmet(unmet, around.providersOf)}. Install what is missing, and this extension goes on by itself`,
+        `${await describeUnmet(unmet, facts.providersOf)}. Install what is missing, and this extension goes on by itself`,
       );
   }
   const found = problems.filter(Boolean);
@@ -71,7 +71,7 @@ export async function unmetPrerequisites(
 
 export async function renderRevision(
   extension: ClusterExtension,
-  target: Target,
+  target: BundleRef,
   bundle: Bundle,
   certProvider: CertProvider,
 ): Promise<Manifest[]> {
@@ -110,7 +110,7 @@ export async function certProviderFor(
 export function isRendered(
   extension: ClusterExtension,
   { newest, installed }: History,
-  target: Target,
+  target: BundleRef,
   configured: CertProvider,
 ): boolean {
   const used = annotationOf(newest, Annotation.certProvider);
@@ -145,7 +145,7 @@ export async function crdSafety(
   { spec }: ClusterExtension,
   crds: Manifest[],
   dropped: KubeObject[],
-): Promise<{ findings: Finding[]; blocking?: string }> {
+): Promise<{ findings: CrdFinding[]; blocking?: string }> {
   const droppedCrds = dropped.filter(isCrd).map(({ metadata }) => metadata.name);
   if (crds.length + droppedCrds.length === 0) return { findings: [] };
   const { checkCrdUpgrades } = await import('../crd/live/safety.ts');

@@ -2,7 +2,7 @@ import type { ClusterObjectSet } from '../../api/cluster-object-set.ts';
 import { Annotation } from '../../api/keys.ts';
 import type { InstalledBundle } from '../resolve/dependencies.ts';
 import type { CatalogPackage, Property } from '../resolve/types.ts';
-import { annotationOf, hasSucceeded, isActive, isGenerated, targetOf } from '../revision/history.ts';
+import { annotationOf, hasSucceeded, isActive, isGenerated, bundleOf } from '../revision/history.ts';
 
 function ownProperties(revision: ClusterObjectSet): Property[] {
   try {
@@ -23,7 +23,7 @@ export async function installedBundles(
     (candidate) => isGenerated(candidate) && isActive(candidate) && hasSucceeded(candidate),
   )) {
     const packageName = annotationOf(revision, Annotation.packageName) ?? '';
-    const { name, version } = targetOf(revision);
+    const { name, version } = bundleOf(revision);
     const listed = (await offered(packageName))
       .flatMap(({ bundles }) => bundles)
       .find((bundle) => bundle.name === name);

@@ -7,7 +7,7 @@ import type { Client } from '../kube/client.ts';
 import { CRDS } from '../kube/resources.ts';
 import { NEWER } from '../rollout/apply/applied-form.ts';
 import { underEarlierBundle } from '../rollout/crds/conversion.ts';
-import { annotationOf, isSameVersion, shortened, targetOf, type History, type Target } from '../revision/history.ts';
+import { annotationOf, isSameVersion, shortened, bundleOf, type History, type BundleRef } from '../revision/history.ts';
 import { storedForm } from '../revision/build.ts';
 
 const API_APPROVAL = 'api-approved.kubernetes.io';
@@ -18,14 +18,14 @@ const ownedBy = ({ metadata }: ClusterExtension): string => `${Label.ownerName}=
 export async function isGoingBack(
   client: Client,
   extension: ClusterExtension,
-  target: Target,
+  target: BundleRef,
   { installed, rolling }: History,
 ): Promise<boolean> {
-  if (!installed || !isSameVersion(target, targetOf(installed))) return false;
+  if (!installed || !isSameVersion(target, bundleOf(installed))) return false;
   if (annotationOf(installed, Annotation.keepsLiveCrds)) return true;
   if (
     rolling.some(
-      (revision) => annotationOf(revision, Annotation.keepsLiveCrds) ?? !isSameVersion(target, targetOf(revision)),
+      (revision) => annotationOf(revision, Annotation.keepsLiveCrds) ?? !isSameVersion(target, bundleOf(revision)),
     )
   )
     return true;
@@ -42,7 +42,7 @@ export async function isGoingBack(
 export async function withLiveCrds(
   client: Client,
   extension: ClusterExtension,
-  target: Target,
+  target: BundleRef,
   objects: Manifest[],
 ): Promise<Manifest[]> {
   const crds = new Map(objects.filter(isCrd).map((crd) => [crd.metadata.name, crd]));

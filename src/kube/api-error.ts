@@ -3,7 +3,7 @@ import { isObject, valueAt } from '../util/json.ts';
 
 /** A refusal by the API server. `statusReason` is its machine-readable cause, such as `AlreadyExists`. */
 export class ApiError extends Failure {
-  readonly code: number;
+  readonly httpStatus: number;
   readonly statusReason: string;
   /** For an invalid object, each fault as `field: message`. */
   readonly causes: string[];
@@ -11,7 +11,7 @@ export class ApiError extends Failure {
   constructor(code: number, status: unknown) {
     const { message, reason } = isObject(status) ? status : { message: status, reason: '' };
     super(typeof message === 'string' && message.trim() ? message.trim() : `the API server answered ${code}`);
-    this.code = code;
+    this.httpStatus = code;
     this.statusReason = typeof reason === 'string' ? reason : '';
     const causes = valueAt(status, ['details', 'causes']);
     this.causes = Array.isArray(causes)
@@ -29,7 +29,7 @@ export class ApiError extends Failure {
 }
 
 export const hasCode = (error: unknown, ...codes: number[]): error is ApiError =>
-  error instanceof ApiError && codes.includes(error.code);
+  error instanceof ApiError && codes.includes(error.httpStatus);
 
 /** A `catch` handler that turns these HTTP codes into undefined. */
 export const ignoring =

@@ -1,6 +1,6 @@
 import { readFile } from 'node:fs/promises';
 import type { RequestOptions } from 'node:https';
-import type { Target, UserEntry } from './kubeconfig.ts';
+import type { KubeContext, UserEntry } from './kubeconfig.ts';
 
 export interface Credentials {
   authorization?: string;
@@ -24,7 +24,7 @@ async function authorizationOf({ token, tokenFile, username, password }: UserEnt
 }
 
 /** The client library costs some 20 MB, so only users of an auth plugin load it. */
-async function pluginOf({ cluster, user }: Target): Promise<() => Promise<Credentials>> {
+async function pluginOf({ cluster, user }: KubeContext): Promise<() => Promise<Credentials>> {
   const { KubeConfig } = await import('@kubernetes/client-node/dist/config.js');
   const config = new KubeConfig();
   config.loadFromClusterAndUser(
@@ -40,7 +40,7 @@ async function pluginOf({ cluster, user }: Target): Promise<() => Promise<Creden
   };
 }
 
-export function credentialSource(target: Target): CredentialSource {
+export function credentialSource(target: KubeContext): CredentialSource {
   const { cluster, user } = target;
   let plugin: Promise<() => Promise<Credentials>> | undefined;
   return async (afterRefusal) => {

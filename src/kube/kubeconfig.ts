@@ -31,7 +31,7 @@ export interface UserEntry {
   'auth-provider'?: JsonObject;
 }
 
-export interface Target {
+export interface KubeContext {
   cluster: ClusterEntry;
   user: UserEntry;
 }
@@ -44,7 +44,7 @@ export interface TargetOptions {
 const ACCOUNT_DIR = '/var/run/secrets/kubernetes.io/serviceaccount';
 const FILE_KEYS = ['certificate-authority', 'client-certificate', 'client-key', 'tokenFile'];
 
-function inCluster(host: string): Target {
+function inCluster(host: string): KubeContext {
   const server = `https://${isIPv6(host) ? `[${host}]` : host}:${process.env.KUBERNETES_SERVICE_PORT ?? 443}`;
   return {
     cluster: { server, 'certificate-authority': join(ACCOUNT_DIR, 'ca.crt') },
@@ -77,7 +77,7 @@ function entryOf(configs: Map<string, JsonObject>, type: string, name: unknown):
   return undefined;
 }
 
-export async function findTarget({ kubeconfig, context }: TargetOptions): Promise<Target> {
+export async function findTarget({ kubeconfig, context }: TargetOptions): Promise<KubeContext> {
   const usual = process.env.KUBECONFIG ? process.env.KUBECONFIG.split(delimiter) : [join(homeDir(), '.kube', 'config')];
   const files = kubeconfig ? [kubeconfig] : usual.filter((file) => existsSync(file));
   if (files.length === 0) {

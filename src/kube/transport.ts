@@ -8,7 +8,7 @@ import { codeOf, Failure, messageOf } from '../util/errors.ts';
 import { loadProxyAgent, Pool } from '../util/undici.ts';
 import { ApiError } from './api-error.ts';
 import { credentialSource, type Credentials, type CredentialSource } from './credentials.ts';
-import type { Target } from './kubeconfig.ts';
+import type { KubeContext } from './kubeconfig.ts';
 
 export type Method = 'GET' | 'POST' | 'PUT' | 'PATCH' | 'DELETE';
 
@@ -52,7 +52,7 @@ const MAX_ATTEMPTS = 8;
 const isTimeout = (error: unknown): boolean => error instanceof Error && error.name.endsWith('TimeoutError');
 
 export class Transport {
-  readonly #target: Target;
+  readonly #target: KubeContext;
   readonly #url: URL;
   readonly #options: TransportOptions;
   readonly #source: CredentialSource;
@@ -60,7 +60,7 @@ export class Transport {
   #session?: Session;
   #renewal?: Promise<Session>;
 
-  constructor(target: Target, options: TransportOptions = {}) {
+  constructor(target: KubeContext, options: TransportOptions = {}) {
     this.#target = target;
     this.#url = new URL(target.cluster.server);
     this.#options = options;

@@ -6,7 +6,7 @@ import { convertCatalogSource } from './catalog-source.ts';
 import { checkConverted } from './check.ts';
 import { takeInventory, type InputFile, type Inventory } from './inventory.ts';
 import { readOperatorGroup, type Tenancy } from './operator-group.ts';
-import type { Finding, Source } from './source.ts';
+import type { MigrationNote, Source } from './source.ts';
 import { convertSubscription, type Context } from './subscription.ts';
 import { convertV1alpha1 } from './v1alpha1.ts';
 
@@ -14,7 +14,7 @@ interface Migration {
   /** ClusterCatalogs, then ClusterExtensions. */
   objects: Manifest[];
   /** In the order of the input. */
-  findings: Finding[];
+  findings: MigrationNote[];
   replacesSubscriptions: boolean;
 }
 

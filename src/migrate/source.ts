@@ -4,7 +4,7 @@ import { keyOf } from '../../api/object.ts';
 import { Failure } from '../util/errors.ts';
 import { isObject, valueAt, type JsonObject } from '../util/json.ts';
 
-export interface Finding {
+export interface MigrationNote {
   /** An error means that the object was not converted. */
   level: 'warning' | 'error';
   object: string;
@@ -30,7 +30,7 @@ export class Source {
   readonly kind: string;
   readonly name: string;
   readonly namespace: string | undefined;
-  readonly findings: Finding[] = [];
+  readonly findings: MigrationNote[] = [];
   readonly #object: JsonObject;
   readonly #read = new Set([...BOOKKEEPING, 'metadata.name', 'metadata.namespace']);
 
@@ -46,7 +46,7 @@ export class Source {
     return `${this.kind} ${keyOf(this) || '(unnamed)'}`;
   }
 
-  report(level: Finding['level'], message: string): void {
+  report(level: MigrationNote['level'], message: string): void {
     if (!this.findings.some((finding) => finding.message === message))
       this.findings.push({ level, object: this.title, message });
   }

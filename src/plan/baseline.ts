@@ -2,13 +2,13 @@
 import type { ClusterExtension } from '../../api/cluster-extension.ts';
 import type { ClusterObjectSet } from '../../api/cluster-object-set.ts';
 import type { Manifest } from '../../api/object.ts';
-import { historyOf, type History, type Target } from '../revision/history.ts';
+import { historyOf, type History, type BundleRef } from '../revision/history.ts';
 import { renderRevision } from '../install/draft.ts';
 import { bundleAnnotations, newRevision, nextRevisionOf } from '../revision/build.ts';
 import type { CertProvider } from '../bundle/render.ts';
 import { messageOf } from '../util/errors.ts';
 import { unchecked, type Finding } from './report.ts';
-import type { World } from './context.ts';
+import type { PlanContext } from './context.ts';
 
 export interface Baseline {
   /** As it would be stored. */
@@ -31,7 +31,7 @@ export const freshBaseline = (extension: ClusterExtension): Baseline => ({
 });
 
 /** The history once this bundle has rolled out. */
-export function afterRollout(extension: ClusterExtension, history: History, target: Target): History {
+export function afterRollout(extension: ClusterExtension, history: History, target: BundleRef): History {
   const annotations = bundleAnnotations(extension, target);
   const succeeded = {
     type: 'Succeeded',
@@ -49,9 +49,9 @@ export function afterRollout(extension: ClusterExtension, history: History, targ
 
 /** For when the stored objects are out of reach: the installed bundle, rendered once more. */
 export async function renderedAgain(
-  world: World,
+  context: PlanContext,
   extension: ClusterExtension,
-  target: Target,
+  target: BundleRef,
   certProvider: CertProvider,
 ): Promise<Pick<Baseline, 'installed' | 'findings'>> {
   const unknown = (why: string): Pick<Baseline, 'findings'> => ({
@@ -61,7 +61,7 @@ export async function renderedAgain(
   });
   if (!target.image) return unknown('is in no catalog');
   try {
-    const bundle = await world.readBundle(target.image);
+    const bundle = await context.readBundle(target.image);
     return { installed: await renderRevision(extension, target, bundle, certProvider), findings: [] };
   } catch (error) {
     return unknown(`cannot be rendered: ${messageOf(error)}`);

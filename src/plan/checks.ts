@@ -1,25 +1,25 @@
 // The controller stops at the first thing that blocks. A plan makes every check, for every step.
 import { groupKindOf, isCrd, keyOf, type Manifest } from '../../api/object.ts';
 import { crdPolicyOf, accountFor, namedAccountOf, recordedAccountOf } from '../revision/build.ts';
-import { droppedFrom, lackingPermissions, unmetPrerequisites, type Surroundings } from '../install/draft.ts';
+import { droppedFrom, lackingPermissions, unmetPrerequisites, type ClusterFacts } from '../install/draft.ts';
 import { NAMESPACES } from '../kube/resources.ts';
 import { isBinding, subjectsOf } from '../rbac/roles.ts';
 import { isOptional } from '../revision/phases.ts';
 import { messageOf, toFailure } from '../util/errors.ts';
 import type { Baseline } from './baseline.ts';
 import { crdFindings } from './crd-check.ts';
-import type { Draft } from './cluster-facts.ts';
+import type { ExtensionPath } from './cluster-facts.ts';
 import type { Places } from './placement.ts';
 import { blocks, unchecked, warns, type Check, type Finding } from './report.ts';
-import type { Step } from './hops.ts';
-import type { World } from './context.ts';
+import type { Hop } from './hops.ts';
+import type { PlanContext } from './context.ts';
 
 interface Case {
-  world: World;
-  around: Surroundings;
+  context: PlanContext;
+  facts: ClusterFacts;
   places: Places;
   baseline: Baseline;
-  step: Step;
+  step: Hop;
   /** The objects that the step finds in place. */
   before: Manifest[];
   isFirst: boolean;
@@ -28,10 +28,10 @@ interface Case {
 const titleOf = ({ kind, metadata }: Manifest): string => `${kind} ${keyOf(metadata)}`;
 
 async function namespace({
-  world: { client, input },
+  context: { client, input },
   baseline,
   isFirst,
-}: Pick<Case, 'world' | 'baseline' | 'isFirst'>): Promise<Finding[]> {
+}: Pick<Case, 'context' | 'baseline' | 'isFirst'>): Promise<Finding[]> {
   const name = baseline.extension.spec.namespace;
   if (!isFirst || input.others.some((it) => groupKindOf(it) === 'Namespace' && it.metadata.name === name)) return [];
   if (!client) return baseline.history.installed ? [] : [unchecked('namespace', `whether "${name}" exists`)];
@@ -40,34 +40,34 @@ async function namespace({
   return live.metadata.deletionTimestamp ? [blocks('namespace', `namespace "${name}" is being deleted`)] : [];
 }
 
-async function minKubeVersion({ world, around, step }: Case): Promise<Finding[]> {
+async function minKubeVersion({ context, facts, step }: Case): Promise<Finding[]> {
   const wanted = step.needs?.minKubeVersion;
   if (!wanted) return [];
-  if (!world.client) return [unchecked('minKubeVersion', `whether the cluster runs Kubernetes ${wanted} or later`)];
-  const unmet = await unmetPrerequisites({ properties: [], minKubeVersion: wanted }, around);
+  if (!context.client) return [unchecked('minKubeVersion', `whether the cluster runs Kubernetes ${wanted} or later`)];
+  const unmet = await unmetPrerequisites({ properties: [], minKubeVersion: wanted }, facts);
   return unmet ? [blocks('minKubeVersion', unmet)] : [];
 }
 
-async function dependencies({ world, around, step }: Case): Promise<Finding[]> {
-  const unmet = await unmetPrerequisites({ properties: step.needs?.properties ?? [] }, around);
+async function dependencies({ context, facts, step }: Case): Promise<Finding[]> {
+  const unmet = await unmetPrerequisites({ properties: step.needs?.properties ?? [] }, facts);
   if (!unmet) return [];
   return [
-    world.client ? blocks('dependencies', unmet) : unchecked('dependencies', `going by the input alone, ${unmet}`),
+    context.client ? blocks('dependencies', unmet) : unchecked('dependencies', `going by the input alone, ${unmet}`),
   ];
 }
 
-async function permissions({ world, baseline, step, before }: Case): Promise<Finding[]> {
+async function permissions({ context, baseline, step, before }: Case): Promise<Finding[]> {
   const { extension, history } = baseline;
   let account;
   try {
-    account = accountFor(namedAccountOf(extension), world.settings.serviceAccount);
+    account = accountFor(namedAccountOf(extension), context.settings.serviceAccount);
   } catch (error) {
     return [blocks('permissions', toFailure(error).message)];
   }
   const { objects, isPublished } = step;
   if (!account || !objects) return [];
   if (isPublished && history.newest && recordedAccountOf(history.newest)?.name === account.name) return [];
-  const [key, { client, input }] = [keyOf(account), world];
+  const [key, { client, input }] = [keyOf(account), context];
   if (!client) return [unchecked('permissions', `what ServiceAccount ${key} may do`)];
   const lacking = await lackingPermissions(client, extension, account, objects, droppedFrom(before, objects));
   if (!lacking) return [];
@@ -79,7 +79,7 @@ async function permissions({ world, baseline, step, before }: Case): Promise<Fin
   return [isInInput ? unchecked('permissions', caveat + lacking) : blocks('permissions', lacking)];
 }
 
-async function crdSafety({ world, baseline: { extension }, step, before, isFirst }: Case): Promise<Finding[]> {
+async function crdSafety({ context, baseline: { extension }, step, before, isFirst }: Case): Promise<Finding[]> {
   if (step.isPublished) return [];
   const enforcement = extension.spec.install?.preflight?.crdUpgradeSafety?.enforcement ?? 'Strict';
   const crds = step.objects?.filter(isCrd) ?? step.crds;
@@ -90,24 +90,24 @@ async function crdSafety({ world, baseline: { extension }, step, before, isFirst
     Keep: 'it stays in the cluster',
   }[crdPolicyOf(extension)];
   return [
-    ...(await crdFindings(world.client, { before, crds, isFirst, enforcement })),
+    ...(await crdFindings(context.client, { before, crds, isFirst, enforcement })),
     ...dropped.map(({ metadata }) => warns('crdSafety', `${metadata.name}: the bundle no longer ships it; ${fate}`)),
   ];
 }
 
-function collisions({ world, places, step: { objects = [] } }: Case): Finding[] {
+function collisions({ context, places, step: { objects = [] } }: Case): Finding[] {
   const found = objects.flatMap((object) => {
     const place = places(object);
     if (place.kind === 'taken') return blocks('collisions', `${titleOf(object)} ${place.why}`);
     return place.kind === 'unknown' ? unchecked('collisions', place.why) : [];
   });
-  return world.client || objects.length === 0
+  return context.client || objects.length === 0
     ? found
     : [...found, unchecked('collisions', 'with objects in the cluster')];
 }
 
-function apis({ world, places, step: { objects = [] } }: Case): Finding[] {
-  if (!world.client && objects.length > 0) return [unchecked('apis', 'whether the cluster serves every kind')];
+function apis({ context, places, step: { objects = [] } }: Case): Finding[] {
+  if (!context.client && objects.length > 0) return [unchecked('apis', 'whether the cluster serves every kind')];
   return objects
     .filter((object) => places(object).kind === 'unserved' && !isOptional(object))
     .map(({ apiVersion, kind }) =>
@@ -129,8 +129,8 @@ async function attempt(name: Check, check: () => Finding[] | Promise<Finding[]>)
 }
 
 export async function checkSteps(
-  { baseline, steps }: Draft,
-  scene: Pick<Case, 'world' | 'around' | 'places'>,
+  { baseline, steps }: ExtensionPath,
+  scene: Pick<Case, 'context' | 'facts' | 'places'>,
 ): Promise<Finding[]> {
   if (steps.length === 0) {
     const found = await attempt('namespace', () => namespace({ ...scene, baseline, isFirst: true }));

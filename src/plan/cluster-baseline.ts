@@ -5,7 +5,7 @@ import { Annotation, Label } from '../../api/keys.ts';
 import { EXTENSIONS } from '../../api/resources.ts';
 import type { CertProvider } from '../bundle/render.ts';
 import { newestDeployed, readRelease } from '../install/adopt/olm-v1.ts';
-import { annotationOf, conditionOf, historyOf, isGenerated, shortened, targetOf } from '../revision/history.ts';
+import { annotationOf, conditionOf, historyOf, isGenerated, shortened, bundleOf } from '../revision/history.ts';
 import { storedForm } from '../revision/build.ts';
 import { ignoring } from '../kube/api-error.ts';
 import type { Client } from '../kube/client.ts';
@@ -14,7 +14,7 @@ import { ManifestReader } from '../revision/content.ts';
 import { afterRollout, freshBaseline, renderedAgain, type Baseline } from './baseline.ts';
 import { blocks, warns, type Finding } from './report.ts';
 import { specAfterApply } from './spec-change.ts';
-import type { World } from './context.ts';
+import type { PlanContext } from './context.ts';
 
 function stateFindings({ extension, previous, history }: Baseline): Finding[] {
   if (previous?.metadata.deletionTimestamp)
@@ -51,11 +51,11 @@ async function released(
 }
 
 async function stored(
-  world: World,
+  context: PlanContext,
   client: Client,
   { extension, previous, history }: Baseline,
 ): Promise<Partial<Baseline>> {
-  const reader = new ManifestReader(client, world.settings.systemNamespace);
+  const reader = new ManifestReader(client, context.settings.systemNamespace);
   const rolling = (await Promise.all(history.rolling.map((it) => reader.manifests(it).catch(() => [])))).flat();
   const { installed } = history;
   if (!installed) return { rolling };
@@ -63,17 +63,18 @@ async function stored(
     return { rolling, installed: await reader.manifests(installed) };
   } catch {
     // Most users may not read the Secrets that hold a revision.
-    const provider = (annotationOf(installed, Annotation.certProvider) ?? world.settings.certProvider) as CertProvider;
+    const provider = (annotationOf(installed, Annotation.certProvider) ??
+      context.settings.certProvider) as CertProvider;
     return {
       rolling,
       installed: undefined,
-      ...(await renderedAgain(world, previous ?? extension, targetOf(installed), provider)),
+      ...(await renderedAgain(context, previous ?? extension, bundleOf(installed), provider)),
     };
   }
 }
 
 export async function clusterBaseline(
-  world: World,
+  context: PlanContext,
   client: Client,
   wanted: ClusterExtension,
   revisions: ClusterObjectSet[],
@@ -85,7 +86,7 @@ export async function clusterBaseline(
   const known = { ...freshBaseline(extension), previous, history };
   const content =
     previous && history.all.length === 0
-      ? await released(client, known, world.settings.systemNamespace)
-      : await stored(world, client, known);
+      ? await released(client, known, context.settings.systemNamespace)
+      : await stored(context, client, known);
   return { ...known, ...content, findings: [...stateFindings(known), ...(content.findings ?? [])] };
 }

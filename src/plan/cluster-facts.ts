@@ -4,22 +4,22 @@ import { Label } from '../../api/keys.ts';
 import { isCrd, type Manifest } from '../../api/object.ts';
 import { shortened } from '../revision/history.ts';
 import { installedBundles } from '../install/installed-bundles.ts';
-import { unmetPrerequisites, type Surroundings } from '../install/draft.ts';
+import { unmetPrerequisites, type ClusterFacts } from '../install/draft.ts';
 import type { Resource } from '../kube/resources.ts';
 import { objectsIn, textOf } from '../rbac/roles.ts';
 import { valueAt } from '../util/json.ts';
 import type { Baseline } from './baseline.ts';
 import type { Route } from './route.ts';
-import type { Step } from './hops.ts';
-import type { World } from './context.ts';
+import type { Hop } from './hops.ts';
+import type { PlanContext } from './context.ts';
 
-export interface Draft {
+export interface ExtensionPath {
   baseline: Baseline;
   route: Route;
-  steps: Step[];
+  steps: Hop[];
 }
 
-export const finalObjects = ({ steps }: Draft): Manifest[] | undefined => steps.at(-1)?.objects;
+export const finalObjects = ({ steps }: ExtensionPath): Manifest[] | undefined => steps.at(-1)?.objects;
 
 export const apisOf = (objects: Manifest[]): Resource[] =>
   objects.filter(isCrd).flatMap(({ spec }) =>
@@ -37,11 +37,11 @@ export const apiIn = (apis: Resource[], apiVersion: string, kind: string): Resou
   apis.find((api) => api.apiVersion === apiVersion && api.kind === kind);
 
 /** `done` are the extensions of the input that count as rolled out. */
-export function outlookOf(
-  { client, catalogs, input }: World,
+export function factsAfter(
+  { client, catalogs, input }: PlanContext,
   revisions: ClusterObjectSet[],
-  done: Draft[],
-): Surroundings {
+  done: ExtensionPath[],
+): ClusterFacts {
   const coming = apisOf([...input.others, ...done.flatMap((draft) => finalObjects(draft) ?? [])]);
   const replaced = done.map(({ baseline }) => shortened(baseline.extension.metadata.name));
   const staying = revisions.filter(({ metadata }) => !replaced.includes(metadata.labels?.[Label.ownerName] ?? ''));
@@ -64,16 +64,20 @@ export function outlookOf(
  * The extensions that would get past their dependencies. One that waits goes on once another is there, so the order of
  * the input does not matter, but two that need each other never start.
  */
-export async function unblocked(world: World, revisions: ClusterObjectSet[], drafts: Draft[]): Promise<Draft[]> {
-  const done: Draft[] = [];
-  const canGo = async ({ steps }: Draft): Promise<boolean> => {
-    const around = outlookOf(world, revisions, done);
+export async function unblocked(
+  context: PlanContext,
+  revisions: ClusterObjectSet[],
+  drafts: ExtensionPath[],
+): Promise<ExtensionPath[]> {
+  const done: ExtensionPath[] = [];
+  const canGo = async ({ steps }: ExtensionPath): Promise<boolean> => {
+    const facts = factsAfter(context, revisions, done);
     for (const { needs } of steps)
-      if (needs && (await unmetPrerequisites({ properties: needs.properties }, around).catch(() => true))) return false;
+      if (needs && (await unmetPrerequisites({ properties: needs.properties }, facts).catch(() => true))) return false;
     return true;
   };
   const rendered = drafts.filter(finalObjects);
-  if (!world.client || rendered.length < 2) return rendered;
+  if (!context.client || rendered.length < 2) return rendered;
   for (let known = -1; known < done.length;) {
     known = done.length;
     for (const draft of rendered) if (!done.includes(draft) && (await canGo(draft))) done.push(draft);

@@ -13,7 +13,7 @@ export interface Settings {
   systemNamespace: string;
 }
 
-export interface World {
+export interface PlanContext {
   /** Absent offline. It is used for reads and access reviews alone. */
   client?: Client;
   input: Input;

@@ -1,7 +1,7 @@
 // CRD safety for one step. Only the first step meets the CRDs that the cluster has now.
 import { isCrd, type Manifest } from '../../api/object.ts';
 import { diffCrd, refusedChanges } from '../crd/diff/diff.ts';
-import { isError, type Finding as CrdFinding } from '../crd/diff/finding.ts';
+import { isError, type CrdFinding } from '../crd/diff/finding.ts';
 import { findingLine } from '../crd/diff/summary.ts';
 import { toV1 } from '../crd/v1beta1.ts';
 import type { Client } from '../kube/client.ts';

@@ -1,6 +1,6 @@
 // Without a cluster, what is installed comes from the file as it was, or is stated outright.
 import type { ClusterExtension } from '../../api/cluster-extension.ts';
-import { identityOfBundle, isSameVersion, type Target } from '../revision/history.ts';
+import { identityOfBundle, isSameVersion, type BundleRef } from '../revision/history.ts';
 import { resolve } from '../resolve/resolve.ts';
 import type { CatalogBundle } from '../resolve/types.ts';
 import { parseVersion, splitRelease } from '../resolve/version.ts';
@@ -9,7 +9,7 @@ import { afterRollout, freshBaseline, renderedAgain, type Baseline } from './bas
 import type { Catalogs } from './catalogs.ts';
 import type { Input } from './input.ts';
 import { unchecked, warns, type Finding } from './report.ts';
-import type { World } from './context.ts';
+import type { PlanContext } from './context.ts';
 
 /** `name` is an extension's, a package's or a bundle's. */
 export interface Stated {
@@ -17,18 +17,18 @@ export interface Stated {
   version: string;
 }
 
-export interface Past {
+export interface OldInput {
   extensions: ClusterExtension[];
   /** As they were. */
   catalogs: Catalogs;
   installed: Stated[];
 }
 
-const targetFor = (bundle: CatalogBundle): Target => ({ ...identityOfBundle(bundle), image: bundle.image });
+const targetFor = (bundle: CatalogBundle): BundleRef => ({ ...identityOfBundle(bundle), image: bundle.image });
 
 const namesOf = ({ metadata, spec }: ClusterExtension): string[] => [metadata.name, spec.source.catalog.packageName];
 
-async function bundlesOf({ spec }: ClusterExtension, { catalogs }: Past): Promise<CatalogBundle[]> {
+async function bundlesOf({ spec }: ClusterExtension, { catalogs }: OldInput): Promise<CatalogBundle[]> {
   const views = (await catalogs.viewsFor(spec)).toSorted((a, b) => b.priority - a.priority);
   return views.flatMap((view) => view.package?.bundles ?? []);
 }
@@ -36,9 +36,9 @@ async function bundlesOf({ spec }: ClusterExtension, { catalogs }: Past): Promis
 async function statedTarget(
   extension: ClusterExtension,
   { name, version }: Stated,
-  past: Past,
-): Promise<Target | undefined> {
-  const bundles = await bundlesOf(extension, past);
+  old: OldInput,
+): Promise<BundleRef | undefined> {
+  const bundles = await bundlesOf(extension, old);
   const { packageName } = extension.spec.source.catalog;
   const isAlias = namesOf(extension).includes(name);
   const identity = { name: isAlias ? `${packageName}.v${version}` : name, ...splitRelease(version) };
@@ -49,13 +49,13 @@ async function statedTarget(
 }
 
 /** The bundle that each `--installed` stands for, by extension name. */
-export async function statedTargets({ extensions, refused }: Input, past: Past): Promise<Map<string, Target>> {
-  const targets = new Map<string, Target>();
-  for (const stated of past.installed) {
+export async function statedTargets({ extensions, refused }: Input, old: OldInput): Promise<Map<string, BundleRef>> {
+  const targets = new Map<string, BundleRef>();
+  for (const stated of old.installed) {
     const named = extensions.filter(({ metadata }) => metadata.name === stated.name);
     let isUsed = false;
     for (const extension of named.length > 0 ? named : extensions) {
-      const target = await statedTarget(extension, stated, past);
+      const target = await statedTarget(extension, stated, old);
       if (target) targets.set(extension.metadata.name, target);
       isUsed ||= !!target;
     }
@@ -69,10 +69,13 @@ export async function statedTargets({ extensions, refused }: Input, past: Past):
 }
 
 /** Where the old file would have settled. */
-async function settled({ spec }: ClusterExtension, past: Past): Promise<{ target?: Target; findings: Finding[] }> {
+async function settled(
+  { spec }: ClusterExtension,
+  old: OldInput,
+): Promise<{ target?: BundleRef; findings: Finding[] }> {
   const { packageName, version, channels } = spec.source.catalog;
   const maxVersion = spec.upgrade?.approval === 'Manual' ? spec.upgrade.approvedVersion : undefined;
-  const resolution = resolve({ packageName, version, channels, maxVersion }, await past.catalogs.viewsFor(spec));
+  const resolution = resolve({ packageName, version, channels, maxVersion }, await old.catalogs.viewsFor(spec));
   if (resolution.kind !== 'resolved') {
     const message = `the old file resolves to nothing, so this is planned as a first install: ${resolution.message}`;
     return { findings: [warns('comparison', `${message}. If a bundle is installed, give --installed`)] };
@@ -84,16 +87,16 @@ async function settled({ spec }: ClusterExtension, past: Past): Promise<{ target
 }
 
 export async function offlineBaseline(
-  world: World,
+  context: PlanContext,
   extension: ClusterExtension,
-  past: Past,
-  stated: Target | undefined,
+  old: OldInput,
+  stated: BundleRef | undefined,
 ): Promise<Baseline> {
-  const previous = past.extensions.find(({ metadata }) => metadata.name === extension.metadata.name);
+  const previous = old.extensions.find(({ metadata }) => metadata.name === extension.metadata.name);
   const fresh = { ...freshBaseline(extension), previous };
-  const { target, findings } = previous && !stated ? await settled(previous, past) : { target: stated, findings: [] };
+  const { target, findings } = previous && !stated ? await settled(previous, old) : { target: stated, findings: [] };
   if (!target) return { ...fresh, findings };
-  const before = await renderedAgain(world, previous ?? extension, target, world.settings.certProvider);
+  const before = await renderedAgain(context, previous ?? extension, target, context.settings.certProvider);
   return {
     ...fresh,
     history: afterRollout(extension, fresh.history, target),

@@ -1,14 +1,14 @@
 // Where each object would land: whether its API is served, and who has its name.
 import { identityOf, type Manifest } from '../../api/object.ts';
 import { isActive, shortened } from '../revision/history.ts';
-import type { Surroundings } from '../install/draft.ts';
+import type { ClusterFacts } from '../install/draft.ts';
 import type { Client } from '../kube/client.ts';
 import { summarise } from '../rollout/live.ts';
 import { claimOn, describeCollision, type Claimant } from '../rollout/ownership.ts';
 import { mapBounded } from '../util/concurrency.ts';
 import { messageOf } from '../util/errors.ts';
 import type { Baseline } from './baseline.ts';
-import { apiIn, apisOf, finalObjects, type Draft } from './cluster-facts.ts';
+import { apiIn, apisOf, finalObjects, type ExtensionPath } from './cluster-facts.ts';
 
 type Place = { kind: 'free' | 'ours' | 'unserved' } | { kind: 'taken' | 'unknown'; why: string };
 
@@ -33,7 +33,7 @@ function claimantOf({ extension, previous, history }: Baseline): Claimant {
 }
 
 /** The objects that something else in the input brings too. */
-function rivalsOf(earlier: Draft[], others: Manifest[]): Map<string, string> {
+function rivalsOf(earlier: ExtensionPath[], others: Manifest[]): Map<string, string> {
   const shipped = earlier.flatMap((draft) => {
     const why = `is also shipped by ClusterExtension "${draft.baseline.extension.metadata.name}" of the input`;
     return (finalObjects(draft) ?? []).map((object) => [identityOf(object), why] as const);
@@ -42,8 +42,13 @@ function rivalsOf(earlier: Draft[], others: Manifest[]): Map<string, string> {
 }
 
 export async function placesFor(
-  { baseline, steps }: Draft,
-  { client, around, earlier, others }: { client?: Client; around: Surroundings; earlier: Draft[]; others: Manifest[] },
+  { baseline, steps }: ExtensionPath,
+  {
+    client,
+    facts,
+    earlier,
+    others,
+  }: { client?: Client; facts: ClusterFacts; earlier: ExtensionPath[]; others: Manifest[] },
 ): Promise<Places> {
   const objects = [baseline.installed ?? [], baseline.rolling, ...steps.map((step) => step.objects ?? [])].flat();
   const [own, rivals, me] = [apisOf(objects), rivalsOf(earlier, others), claimantOf(baseline)];
@@ -53,7 +58,7 @@ export async function placesFor(
     const vacant: Place = rival ? { kind: 'taken', why: rival } : { kind: 'free' };
     if (!client) return vacant;
     const { apiVersion, kind, metadata } = object;
-    const resource = apiIn(own, apiVersion, kind) ?? (await around.findApi(apiVersion, kind));
+    const resource = apiIn(own, apiVersion, kind) ?? (await facts.findApi(apiVersion, kind));
     if (!resource) return { kind: 'unserved' };
     const found = await client.get(resource, metadata, { metadataOnly: true });
     if (!found) return vacant;

@@ -2,7 +2,7 @@
 import type { ClusterObjectSet } from '../../api/cluster-object-set.ts';
 import { groupKindOf, isCrd } from '../../api/object.ts';
 import { REVISIONS } from '../../api/resources.ts';
-import { identityOfBundle, isSameVersion, rolledBackFrom, targetOf, type Target } from '../revision/history.ts';
+import { identityOfBundle, isSameVersion, rolledBackFrom, bundleOf, type BundleRef } from '../revision/history.ts';
 import { selectCatalogs } from '../source/catalog.ts';
 import { permissionsGained } from '../rbac/gained.ts';
 import { compareReleased } from '../resolve/resolve.ts';
@@ -13,14 +13,14 @@ import { checkSteps } from './checks.ts';
 import { clusterBaseline } from './cluster-baseline.ts';
 import { fieldChanges } from './fields.ts';
 import type { Refused } from './input.ts';
-import { offlineBaseline, statedTargets, type Past } from './offline-baseline.ts';
-import { finalObjects, outlookOf, unblocked, type Draft } from './cluster-facts.ts';
+import { offlineBaseline, statedTargets, type OldInput } from './offline-baseline.ts';
+import { finalObjects, factsAfter, unblocked, type ExtensionPath } from './cluster-facts.ts';
 import { placesFor } from './placement.ts';
 import { blocks, unchecked, type ExtensionPlan, type Finding, type PhaseChanges, type Plan } from './report.ts';
 import { routeOf, type Route } from './route.ts';
 import { immutableChanges } from './spec-change.ts';
-import { stepFor, type Step } from './hops.ts';
-import type { World } from './context.ts';
+import { hopFor, type Hop } from './hops.ts';
+import type { PlanContext } from './context.ts';
 
 const LEVELS: Finding['level'][] = ['error', 'warning', 'unchecked'];
 
@@ -33,21 +33,25 @@ function refusalsOf({ extension, previous }: Baseline): Finding[] {
   return previous ? immutableChanges(previous, extension) : [];
 }
 
-async function draftOf(world: World, baseline: Baseline): Promise<Draft> {
+async function draftOf(context: PlanContext, baseline: Baseline): Promise<ExtensionPath> {
   const { extension, history } = baseline;
   const refusals = refusalsOf(baseline);
   const route: Route =
     refusals.length > 0
       ? { hops: [], rejected: [], findings: refusals }
-      : routeOf(extension, history, await world.catalogs.viewsFor(extension.spec));
-  if (extension.spec.source.catalog.selector && !world.catalogs.haveLabels)
+      : routeOf(extension, history, await context.catalogs.viewsFor(extension.spec));
+  if (extension.spec.source.catalog.selector && !context.catalogs.haveLabels)
     route.findings.push(unchecked('resolution', 'the selector, since a catalog given by --catalog has no labels'));
-  const steps: Step[] = [];
-  for (const aim of route.hops) steps.push(await stepFor(world, baseline, aim));
+  const steps: Hop[] = [];
+  for (const desired of route.hops) steps.push(await hopFor(context, baseline, desired));
   return { baseline, route, steps };
 }
 
-function actionOf(from: Target | undefined, to: Target | undefined, phases: PhaseChanges[]): ExtensionPlan['action'] {
+function actionOf(
+  from: BundleRef | undefined,
+  to: BundleRef | undefined,
+  phases: PhaseChanges[],
+): ExtensionPlan['action'] {
   if (!to) return 'unknown';
   if (!from) return 'install';
   if (!isSameVersion(from, to)) return compareReleased(to, from) < 0 ? 'downgrade' : 'upgrade';
@@ -58,7 +62,10 @@ function actionOf(from: Target | undefined, to: Target | undefined, phases: Phas
 }
 
 /** A bundle that was rolled back is not tried again until something changes. */
-function heldBack({ baseline: { extension, history }, steps: [first] }: Draft, isSpecChanged: boolean): Finding[] {
+function heldBack(
+  { baseline: { extension, history }, steps: [first] }: ExtensionPath,
+  isSpecChanged: boolean,
+): Finding[] {
   const failed = rolledBackFrom(history.newest);
   if (!failed || !first || isSpecChanged || failed.generation !== extension.metadata.generation) return [];
   const message = `bundle ${JSON.stringify(failed.name)} was rolled back; only a changed spec or a newer bundle starts another try`;
@@ -73,15 +80,15 @@ function ranked(findings: Finding[]): Finding[] {
     .filter(({ check, message }) => !seen.has(check + message) && seen.add(check + message));
 }
 
-async function finish(draft: Draft, scene: Parameters<typeof checkSteps>[1]): Promise<ExtensionPlan> {
+async function finish(draft: ExtensionPath, scene: Parameters<typeof checkSteps>[1]): Promise<ExtensionPlan> {
   const { baseline, route, steps } = draft;
   const { extension, previous, history } = baseline;
   const [from, to, objects] = [
-    history.installed && targetOf(history.installed),
+    history.installed && bundleOf(history.installed),
     steps.at(-1)?.target,
     finalObjects(draft),
   ];
-  const phases = objects ? await changesOf(scene.world.client, baseline, objects, scene.places) : [];
+  const phases = objects ? await changesOf(scene.context.client, baseline, objects, scene.places) : [];
   const specChanges = previous ? fieldChanges(previous.spec, extension.spec, 'spec') : [];
   const action = actionOf(from, to, phases);
   const findings = ranked([
@@ -121,7 +128,7 @@ const refusedPlan = ({ name, problems }: Refused): ExtensionPlan => ({
   findings: problems.map((problem) => blocks('input', problem)),
 });
 
-function notesOn({ input }: World, past: Past): string[] {
+function notesOn({ input }: PlanContext, old: OldInput): string[] {
   const names = [...input.extensions.map(({ metadata }) => metadata), ...input.refused].map(({ name }) => name);
   const passed = input.others.filter((object) => groupKindOf(object) !== 'Namespace' && !isCrd(object));
   const kinds = [...new Set(passed.map(({ kind }) => kind))];
@@ -129,7 +136,7 @@ function notesOn({ input }: World, past: Past): string[] {
   return [
     ...input.notes,
     ...(counts.length > 0 ? [`passed over: ${counts.join(', ')}`] : []),
-    ...past.extensions
+    ...old.extensions
       .filter(({ metadata }) => !names.includes(metadata.name))
       .map(
         ({ metadata }) =>
@@ -139,33 +146,33 @@ function notesOn({ input }: World, past: Past): string[] {
 }
 
 /** `past` counts only offline. */
-export async function plan(world: World, past: Past): Promise<Plan> {
-  const { client, input } = world;
+export async function plan(context: PlanContext, old: OldInput): Promise<Plan> {
+  const { client, input } = context;
   const revisions = client ? await client.list<ClusterObjectSet>(REVISIONS) : [];
-  const stated = await statedTargets(input, past);
-  const drafts: Draft[] = [];
+  const stated = await statedTargets(input, old);
+  const drafts: ExtensionPath[] = [];
   for (const extension of input.extensions) {
     const baseline = client
-      ? await clusterBaseline(world, client, extension, revisions)
-      : await offlineBaseline(world, extension, past, stated.get(extension.metadata.name));
-    drafts.push(await draftOf(world, baseline));
+      ? await clusterBaseline(context, client, extension, revisions)
+      : await offlineBaseline(context, extension, old, stated.get(extension.metadata.name));
+    drafts.push(await draftOf(context, baseline));
   }
 
-  const going = await unblocked(world, revisions, drafts);
+  const going = await unblocked(context, revisions, drafts);
   const extensions = input.refused.map(refusedPlan);
   for (const [index, draft] of drafts.entries()) {
-    const around = outlookOf(
-      world,
+    const facts = factsAfter(
+      context,
       revisions,
       going.filter((other) => other !== draft),
     );
-    const places = await placesFor(draft, { client, around, earlier: drafts.slice(0, index), others: input.others });
-    extensions.push(await finish(draft, { world, around, places }));
+    const places = await placesFor(draft, { client, facts, earlier: drafts.slice(0, index), others: input.others });
+    extensions.push(await finish(draft, { context, facts, places }));
   }
   return {
     offline: !client,
     blocked: extensions.some(({ blocked }) => blocked),
-    notes: notesOn(world, past),
+    notes: notesOn(context, old),
     extensions,
   };
 }

@@ -1,7 +1,7 @@
 // What `davit plan` answers. `-o json` prints just this.
 import type { BundleIdentity } from '../../api/cluster-extension.ts';
 import type { Manifest } from '../../api/object.ts';
-import type { Target } from '../revision/history.ts';
+import type { BundleRef } from '../revision/history.ts';
 import type { Gain } from '../rbac/gained.ts';
 
 export type Check =
@@ -74,9 +74,9 @@ export interface ExtensionPlan {
   blocked: boolean;
   installed?: BundleIdentity;
   /** Where the path ends. It has no catalog if none offers it any more. */
-  bundle?: Target & { catalog?: string };
+  bundle?: BundleRef & { catalog?: string };
   /** The bundles that would be rolled out one after another. */
-  path: Target[];
+  path: BundleRef[];
   availableUpgrade?: BundleIdentity;
   rejected: Rejected[];
   specChanges: FieldChange[];

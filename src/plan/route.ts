@@ -1,7 +1,7 @@
 // The controller's choice, made again after each rollout until it settles.
 import type { BundleIdentity, ClusterExtension } from '../../api/cluster-extension.ts';
-import { choose, type Aim, type Choice } from '../source/choice.ts';
-import { identityOfBundle, isSameVersion, targetOf, type History } from '../revision/history.ts';
+import { choose, type Desired, type Choice } from '../source/choice.ts';
+import { identityOfBundle, isSameVersion, bundleOf, type History } from '../revision/history.ts';
 import { deprecations, explain } from '../resolve/resolve.ts';
 import type { CatalogView } from '../resolve/types.ts';
 import { Failure } from '../util/errors.ts';
@@ -10,7 +10,7 @@ import { blocks, warns, type Finding, type Rejected } from './report.ts';
 
 export interface Route {
   /** Never empty, unless a finding says why. The only one may be the installed bundle. */
-  hops: Aim[];
+  hops: Desired[];
   /** That of the last hop. */
   catalog?: string;
   availableUpgrade?: BundleIdentity;
@@ -32,7 +32,7 @@ function rejectedIn(choices: Choice[], views: CatalogView[], isTaken: (loser: Re
   return [...losers.values()].filter((loser) => !isTaken(loser));
 }
 
-function remarksOn({ spec }: ClusterExtension, { package: offered, target }: Aim): Finding[] {
+function remarksOn({ spec }: ClusterExtension, { package: offered, target }: Desired): Finding[] {
   if (!offered)
     return [warns('resolution', `no catalog offers bundle ${JSON.stringify(target.name)} any more; it stays`)];
   return Object.entries(deprecations(offered, spec.source.catalog.channels, target.name)).flatMap(([scope, message]) =>
@@ -41,20 +41,20 @@ function remarksOn({ spec }: ClusterExtension, { package: offered, target }: Aim
 }
 
 export function routeOf(extension: ClusterExtension, start: History, views: CatalogView[]): Route {
-  const [hops, choices, findings]: [Aim[], Choice[], Finding[]] = [[], [], []];
+  const [hops, choices, findings]: [Desired[], Choice[], Finding[]] = [[], [], []];
   for (let history = start; ;) {
     const choice = choose(extension, history, views);
-    const { aim } = choice;
+    const { desired } = choice;
     choices.push(choice);
-    if (aim instanceof Failure) findings.push(blocks('resolution', aim.message));
-    if (aim instanceof Failure || hops.some(({ target }) => isSameVersion(target, aim.target))) break;
-    hops.push(aim);
-    history = afterRollout(extension, history, aim.target);
+    if (desired instanceof Failure) findings.push(blocks('resolution', desired.message));
+    if (desired instanceof Failure || hops.some(({ target }) => isSameVersion(target, desired.target))) break;
+    hops.push(desired);
+    history = afterRollout(extension, history, desired.target);
   }
 
-  const catalogOf = (aim: Aim): string | undefined =>
-    aim.package && views.find((view) => view.package === aim.package)?.name;
-  const installed = start.installed && targetOf(start.installed);
+  const catalogOf = (desired: Desired): string | undefined =>
+    desired.package && views.find((view) => view.package === desired.package)?.name;
+  const installed = start.installed && bundleOf(start.installed);
   const isTaken = ({ name, catalog }: Rejected): boolean =>
     hops.some((hop) => hop.target.name === name && catalogOf(hop) === catalog) ||
     (name === installed?.name && !hops.some((hop) => hop.target.name === name));

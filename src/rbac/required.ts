@@ -24,7 +24,7 @@ export interface Rollout {
   crdPolicy: CrdPolicy;
 }
 
-export interface Surroundings {
+export interface RbacFacts {
   /** Undefined for a kind that is not served, unless one of the rollout's CRDs brings it. */
   locate: (object: KubeObject) => Location | undefined;
   /** Roles that the rollout does not ship, but may bind or aggregate. */
@@ -113,12 +113,12 @@ function grantOf(object: Manifest, roles: RoleIndex, shipped: Set<string>): Gran
   return on('escalate', object, selectorsOf(object).length > 0 ? EVERYTHING : rulesIn(object.rules));
 }
 
-export function requiredPermissions({ objects, dropped, crdPolicy }: Rollout, around: Surroundings): Requirements {
+export function requiredPermissions({ objects, dropped, crdPolicy }: Rollout, facts: RbacFacts): Requirements {
   const requests = (object: KubeObject, applied: boolean): Permission[] => {
-    const at = around.locate(object) ?? locateByCrd(object, objects);
+    const at = facts.locate(object) ?? locateByCrd(object, objects);
     return at ? requestsFor(object, at, applied, crdPolicy) : [];
   };
-  const roles = new RoleIndex([...around.roles, ...objects]);
+  const roles = new RoleIndex([...facts.roles, ...objects]);
   const shipped = new Set(objects.map(identityOf));
   let count = 0;
   return {

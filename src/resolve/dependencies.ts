@@ -12,7 +12,7 @@ export interface InstalledBundle {
   properties: readonly Property[];
 }
 
-interface World {
+interface Providers {
   installed: readonly InstalledBundle[];
   serves(group: string, version: string, kind: string): boolean | Promise<boolean>;
   /** The APIs that the bundle brings with it. */
@@ -54,11 +54,11 @@ function combine(kind: 'all' | 'any' | 'not', verdicts: Verdict[]): Verdict {
   return { holds, need: shown.length === 1 ? needs : `${kind} of [${needs}]`, apis: shown.flatMap(({ apis }) => apis) };
 }
 
-async function judgeForm(requirement: Requirement, world: World, budget: Budget): Promise<Verdict> {
+async function judgeForm(requirement: Requirement, providers: Providers, budget: Budget): Promise<Verdict> {
   switch (requirement.kind) {
     case 'package': {
       const { packageName, rangeText, range } = requirement;
-      const versions = world.installed
+      const versions = providers.installed
         .filter((other) => other.packageName === packageName)
         .map(({ version }) => version);
       const holds = versions.map(parseVersion).some((version) => version && range(version));
@@ -69,12 +69,13 @@ async function judgeForm(requirement: Requirement, world: World, budget: Budget)
     case 'gvk': {
       const { api } = requirement;
       const holds =
-        world.shipped.some((own) => sameGvk(own, api)) || (await world.serves(api.group, api.version, api.kind));
+        providers.shipped.some((own) => sameGvk(own, api)) ||
+        (await providers.serves(api.group, api.version, api.kind));
       return { holds, need: `the API ${apiName(api)}`, apis: holds ? [] : [api] };
     }
     case 'cel': {
       const { holdsForAny } = await import('./cel-rule.ts');
-      const bundles = world.installed.map(({ properties }) => properties);
+      const bundles = providers.installed.map(({ properties }) => properties);
       const outcome = await holdsForAny(requirement.rule, bundles, budget);
       const need = `an installed bundle that meets the rule \`${requirement.rule.slice(0, MAX_RULE_SHOWN)}\``;
       if (typeof outcome === 'boolean') return { holds: outcome, need, apis: [] };
@@ -84,24 +85,24 @@ async function judgeForm(requirement: Requirement, world: World, budget: Budget)
       return { holds: undefined, need: `a dependency that cannot be evaluated: ${requirement.why}`, apis: [] };
     default: {
       const verdicts: Verdict[] = [];
-      for (const part of requirement.parts) verdicts.push(await judge(part, world, budget));
+      for (const part of requirement.parts) verdicts.push(await judge(part, providers, budget));
       return combine(requirement.kind, verdicts);
     }
   }
 }
 
-async function judge(requirement: Requirement, world: World, budget: Budget): Promise<Verdict> {
-  const verdict = await judgeForm(requirement, world, budget);
+async function judge(requirement: Requirement, providers: Providers, budget: Budget): Promise<Verdict> {
+  const verdict = await judgeForm(requirement, providers, budget);
   const { failureMessage } = requirement;
   return failureMessage && !verdict.holds ? { ...verdict, need: `${verdict.need} (${failureMessage})` } : verdict;
 }
 
 /** The dependencies among a bundle's properties that the cluster does not meet, each once. */
-export async function unmetDependencies(properties: readonly Property[], world: World): Promise<Unmet[]> {
+export async function unmetDependencies(properties: readonly Property[], providers: Providers): Promise<Unmet[]> {
   const budget: Budget = { spent: 0 };
   const unmet = new Map<string, Unmet>();
   for (const requirement of requirementsOf(properties)) {
-    const { holds, need, apis } = await judge(requirement, world, budget);
+    const { holds, need, apis } = await judge(requirement, providers, budget);
     if (!holds) unmet.set(need, { need, apis: distinct(apis) });
   }
   return [...unmet.values()];

@@ -8,7 +8,7 @@ import { EXTENSIONS, REVISIONS } from '../../api/resources.ts';
 import { DEFAULT_PROBES } from './phases.ts';
 import { Failure } from '../util/errors.ts';
 import { sortedJson } from '../util/json.ts';
-import { annotationOf, shortened, type History, type Target } from './history.ts';
+import { annotationOf, shortened, type History, type BundleRef } from './history.ts';
 
 export type AccountMode = 'honor' | 'require' | 'ignore';
 export type Annotations = Record<string, string | undefined>;
@@ -48,12 +48,12 @@ export const controlledBy = ({ apiVersion, kind, metadata: { name, uid = '' } }:
   { apiVersion, kind, name, uid, controller: true, blockOwnerDeletion: true },
 ];
 
-export const inputDigestOf = ({ spec }: ClusterExtension, { image, version }: Target): string =>
+export const inputDigestOf = ({ spec }: ClusterExtension, { image, version }: BundleRef): string =>
   createHash('sha256')
     .update(sortedJson([image, version, spec.namespace, spec.config?.inline ?? {}]))
     .digest('base64url');
 
-export const bundleAnnotations = ({ spec }: ClusterExtension, target: Target): Annotations => ({
+export const bundleAnnotations = ({ spec }: ClusterExtension, target: BundleRef): Annotations => ({
   [Annotation.packageName]: spec.source.catalog.packageName,
   [Annotation.bundleName]: target.name,
   [Annotation.bundleVersion]: target.version,
@@ -76,7 +76,7 @@ const ownerLabels = ({ metadata }: ClusterExtension): Record<string, string> => 
 /** A rendered object as a revision stores it. */
 export function storedForm(
   extension: ClusterExtension,
-  { version }: Target,
+  { version }: BundleRef,
   { status: _status, ...object }: Manifest,
 ): Manifest {
   const { name, namespace, labels } = object.metadata;

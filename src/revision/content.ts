@@ -6,16 +6,16 @@ import { SECRETS } from '../kube/resources.ts';
 import { parseDocuments } from '../text/documents.ts';
 import { Failure, messageOf } from '../util/errors.ts';
 import { isObject } from '../util/json.ts';
-import { declare, type Declared, type Traits } from './declared.ts';
+import { declare, type DeclaredObject, type ObjectSummary } from './declared.ts';
 import { canonicalJson, phaseDigest, unpack, type PackedPhases } from './packing.ts';
 
 export interface Content {
-  phases: { name: string; objects: Declared[] }[];
+  phases: { name: string; objects: DeclaredObject[] }[];
   digests: NonNullable<RevisionStatus['observedPhases']>;
 }
 
 type Secret = Manifest & { immutable?: boolean; data?: Record<string, string> };
-type Loaded = { name: string; objects: { traits: Traits; json: Buffer }[] }[];
+type Loaded = { name: string; objects: { traits: ObjectSummary; json: Buffer }[] }[];
 
 const SERVER_SET = ['uid', 'generation', 'generateName', 'finalizers', 'ownerReferences', 'resourceVersion'];
 
@@ -87,7 +87,7 @@ export const entriesOf = ({ spec }: ClusterObjectSet): PhaseEntry[] =>
 export function contentOf({ spec }: ClusterObjectSet, loaded: Loaded | PackedPhases): Content {
   const phases = (spec.phases ?? []).map((phase, phaseIndex) => ({
     name: phase.name,
-    objects: phase.objects.flatMap((source, index): Declared[] => {
+    objects: phase.objects.flatMap((source, index): DeclaredObject[] => {
       const object = loaded[phaseIndex]?.objects[index];
       const protection = source.collisionProtection ?? phase.collisionProtection ?? spec.collisionProtection;
       return object ? [{ ...object.traits, source, protection, json: object.json }] : [];
@@ -150,4 +150,4 @@ export async function loadContent(revision: ClusterObjectSet, reader: ManifestRe
   return content;
 }
 
-export const objectsOf = ({ phases }: Content): Declared[] => phases.flatMap((phase) => phase.objects);
+export const objectsOf = ({ phases }: Content): DeclaredObject[] => phases.flatMap((phase) => phase.objects);

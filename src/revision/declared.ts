@@ -4,7 +4,7 @@ import { Annotation } from '../../api/keys.ts';
 import { groupKindOf, isCrd, type Manifest } from '../../api/object.ts';
 import { valueAt } from '../util/json.ts';
 
-export interface Traits {
+export interface ObjectSummary {
   apiVersion: string;
   kind: string;
   metadata: { name: string; namespace?: string };
@@ -15,7 +15,7 @@ export interface Traits {
   convertsByWebhook?: boolean;
 }
 
-export interface Declared extends Traits {
+export interface DeclaredObject extends ObjectSummary {
   source: PhaseEntry;
   protection: CollisionProtection;
   /** Held only until the object is applied. */
@@ -30,7 +30,7 @@ export interface Declared extends Traits {
   certificate?: { resourceVersion?: string; caBundle: string; checkAtMs: number };
 }
 
-export function declare(manifest: Manifest): Traits {
+export function declare(manifest: Manifest): ObjectSummary {
   const { apiVersion, kind, metadata } = manifest;
   return {
     apiVersion,

@@ -8,7 +8,7 @@ import type { Condition } from '../../api/schema-parts.ts';
 import { splitRelease } from '../resolve/version.ts';
 
 /** A bundle that is installed or aimed for. */
-export interface Target extends BundleIdentity {
+export interface BundleRef extends BundleIdentity {
   image: string;
 }
 
@@ -64,7 +64,7 @@ export function historyOf(revisions: ClusterObjectSet[]): History {
   return { all, installed: active[index], rolling: active.slice(index + 1), newest: active.at(-1) };
 }
 
-export function targetIn(annotations: Record<string, string> = {}): Target {
+export function bundleIn(annotations: Record<string, string> = {}): BundleRef {
   const { version, release } = splitRelease(annotations[Annotation.bundleVersion] ?? '');
   return {
     name: annotations[Annotation.bundleName] ?? '',
@@ -74,7 +74,7 @@ export function targetIn(annotations: Record<string, string> = {}): Target {
   };
 }
 
-export const targetOf = (revision: ClusterObjectSet): Target => targetIn(revision.metadata.annotations);
+export const bundleOf = (revision: ClusterObjectSet): BundleRef => bundleIn(revision.metadata.annotations);
 
 export const identityOfBundle = ({ name, version, release }: BundleIdentity): BundleIdentity => ({
   name,

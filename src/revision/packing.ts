@@ -5,14 +5,14 @@ import type { Phase } from '../../api/cluster-object-set.ts';
 import { keyOf, type Manifest } from '../../api/object.ts';
 import { Failure } from '../util/errors.ts';
 import { escapeAsGo, sortedJson } from '../util/json.ts';
-import { declare, type Traits } from './declared.ts';
+import { declare, type ObjectSummary } from './declared.ts';
 import { groupIntoPhases } from './phases.ts';
 
 const SECRET_CAPACITY = 900 * 1024;
 const MAX_INFLATED = 10 * 1024 * 1024;
 
 interface PackedObject {
-  traits: Traits;
+  traits: ObjectSummary;
   json: Buffer;
   stored: Buffer;
   key: string;

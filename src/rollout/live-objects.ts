@@ -4,12 +4,12 @@ import { groupKindOf, groupOf, keyOf, type Manifest, type ObjectMeta } from '../
 import type { Client } from '../kube/client.ts';
 import { Informer } from '../kube/informer.ts';
 import { CRDS, type Resource } from '../kube/resources.ts';
-import { summarise, type Live } from './live.ts';
+import { summarise, type LiveObject } from './live.ts';
 
 type Address = Pick<ObjectMeta, 'name' | 'namespace'>;
 
 interface LiveObjectsOptions {
-  onChange: (now: Live | undefined, before: Live | undefined) => void;
+  onChange: (now: LiveObject | undefined, before: LiveObject | undefined) => void;
   /** Any CRD came, changed or went, so the set of served APIs may differ. */
   onApiChange: (group: string) => void;
   onError: (error: unknown) => void;
@@ -24,7 +24,7 @@ export const isMetadataOnly = (resource: Resource): boolean =>
 export class LiveObjects {
   readonly #client: Client;
   readonly #options: LiveObjectsOptions;
-  readonly #informers = new Map<string, Informer<Manifest, Live>>();
+  readonly #informers = new Map<string, Informer<Manifest, LiveObject>>();
 
   constructor(client: Client, options: LiveObjectsOptions) {
     this.#client = client;
@@ -36,25 +36,25 @@ export class LiveObjects {
     return this.#informer(resource).start();
   }
 
-  get(resource: Resource, address: Address): Live | undefined {
+  get(resource: Resource, address: Address): LiveObject | undefined {
     return this.#informer(resource).get(keyOf(address));
   }
 
   /** Asks the server, which also knows objects without our label. */
-  async fetch(resource: Resource, address: Address): Promise<Live | undefined> {
+  async fetch(resource: Resource, address: Address): Promise<LiveObject | undefined> {
     const object = await this.#client.get(resource, address, { metadataOnly: isMetadataOnly(resource) });
     return object && this.observe(resource, object);
   }
 
-  observe(resource: Resource, object: Manifest): Live {
+  observe(resource: Resource, object: Manifest): LiveObject {
     // The watch would never tell us that an object without our label has gone.
     const isWatched = object.metadata.labels?.[Label.managedBy] === FIELD_MANAGER;
     return isWatched ? this.#informer(resource).observe(object) : summarise(resource, object);
   }
 
   /** Every watched object that passes the test, once each. */
-  filter(test: (live: Live) => boolean): Live[] {
-    const found = new Map<string | undefined, Live>();
+  filter(test: (live: LiveObject) => boolean): LiveObject[] {
+    const found = new Map<string | undefined, LiveObject>();
     for (const informer of this.#informers.values()) {
       for (const live of informer.values()) if (test(live)) found.set(live.metadata.uid, live);
     }
@@ -65,13 +65,13 @@ export class LiveObjects {
     for (const informer of this.#informers.values()) informer.stop();
   }
 
-  #informer(resource: Resource): Informer<Manifest, Live> {
+  #informer(resource: Resource): Informer<Manifest, LiveObject> {
     const key = `${resource.apiVersion} ${resource.plural}`;
     let informer = this.#informers.get(key);
     if (informer) return informer;
     // The names of all CRDs are needed, to notice APIs that extensions wait for.
     const isCrds = groupKindOf(resource) === groupKindOf(CRDS);
-    informer = new Informer<Manifest, Live>(this.#client, resource, {
+    informer = new Informer<Manifest, LiveObject>(this.#client, resource, {
       labelSelector: isCrds ? undefined : `${Label.managedBy}=${FIELD_MANAGER}`,
       metadataOnly: isMetadataOnly(resource),
       keep: (object) => summarise(resource, object),
@@ -93,7 +93,7 @@ export class LiveObjects {
     for (const gone of informer?.values() ?? []) this.#options.onChange(undefined, gone);
   }
 
-  #crdChanged(now: Live | undefined, before: Live | undefined): void {
+  #crdChanged(now: LiveObject | undefined, before: LiveObject | undefined): void {
     const name = (now ?? before)?.metadata.name ?? '';
     const group = name.slice(name.indexOf('.') + 1);
     this.#client.discovery.forget(group);

@@ -5,7 +5,7 @@ import { valueAt } from '../util/json.ts';
 import { appliedFields, hasInheritableFields } from './apply/fields.ts';
 
 /** All that is kept of an object in the cluster. */
-export interface Live {
+export interface LiveObject {
   resource: Resource;
   metadata: Pick<
     ObjectMeta,
@@ -24,7 +24,7 @@ export interface Live {
   replicas?: unknown;
 }
 
-export function summarise(resource: Resource, object: Manifest): Live {
+export function summarise(resource: Resource, object: Manifest): LiveObject {
   const { name, namespace, uid, resourceVersion, generation, labels, deletionTimestamp, managedFields } =
     object.metadata;
   const { annotations = {}, ownerReferences: owners = [] } = object.metadata;

@@ -1,7 +1,7 @@
 import type { CollisionProtection } from '../../api/cluster-object-set.ts';
 import { Label } from '../../api/keys.ts';
 import { REVISIONS } from '../../api/resources.ts';
-import type { Live } from './live.ts';
+import type { LiveObject } from './live.ts';
 
 interface Sibling {
   number: number;
@@ -21,7 +21,7 @@ export interface Claimant {
 type Claim = 'mine' | 'adopt' | 'yield' | 'collision';
 
 /** Left by this extension: under Helm, by a revision that is gone, or as a CRD kept for its package. */
-function isLeftover(live: Live, { extension }: Claimant): boolean {
+function isLeftover(live: LiveObject, { extension }: Claimant): boolean {
   if (!extension) return false;
   const controller = live.owners.find((owner) => owner.controller);
   if (controller && controller.kind !== REVISIONS.kind) return controller.uid === extension.uid;
@@ -29,7 +29,7 @@ function isLeftover(live: Live, { extension }: Claimant): boolean {
   return !live.holder && live.keptFor === extension.packageName;
 }
 
-export function claimOn(live: Live, me: Claimant, protection: CollisionProtection): Claim {
+export function claimOn(live: LiveObject, me: Claimant, protection: CollisionProtection): Claim {
   if (live.holder === me.uid) return 'mine';
   const sibling = me.siblings.get(live.holder ?? '');
   if (sibling) {
@@ -41,7 +41,7 @@ export function claimOn(live: Live, me: Claimant, protection: CollisionProtectio
   return live.revision === undefined && protection !== 'Prevent' ? 'adopt' : 'collision';
 }
 
-export function describeCollision(live: Live): string {
+export function describeCollision(live: LiveObject): string {
   const extension = live.metadata.labels?.[Label.ownerName];
   const controller = live.owners.find((owner) => owner.controller);
   if (extension && live.holder) return `belongs to ClusterExtension "${extension}"; uninstall one of the two`;

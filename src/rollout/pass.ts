@@ -1,10 +1,10 @@
 import type { Probe } from '../../api/cluster-object-set.ts';
 import type { Client } from '../kube/client.ts';
 import type { Resource } from '../kube/resources.ts';
-import type { Applier } from './apply/applied-form.ts';
+import type { RevisionOwner } from './apply/applied-form.ts';
 import type { Content, ManifestReader } from '../revision/content.ts';
-import type { Declared } from '../revision/declared.ts';
-import type { Live } from './live.ts';
+import type { DeclaredObject } from '../revision/declared.ts';
+import type { LiveObject } from './live.ts';
 import type { LiveObjects } from './live-objects.ts';
 
 /** Everything that one pass over one revision works with. */
@@ -15,7 +15,7 @@ export interface Pass {
   writer: () => Client;
   objects: LiveObjects;
   manifests: ManifestReader;
-  me: Applier;
+  me: RevisionOwner;
   content: Content;
   probes: Probe[];
   /** Differs whenever `probes` does. */
@@ -29,8 +29,8 @@ export interface Pass {
 
 /** A declared object with its place in the API, and what is there. */
 export interface Located {
-  declared: Declared;
+  declared: DeclaredObject;
   resource: Resource;
   address: { name: string; namespace?: string };
-  live?: Live;
+  live?: LiveObject;
 }

@@ -7,8 +7,8 @@ import { mapBounded } from '../util/concurrency.ts';
 import { Failure, messageOf } from '../util/errors.ts';
 import { HELD } from './apply/applied-form.ts';
 import { objectsOf } from '../revision/content.ts';
-import type { Declared } from '../revision/declared.ts';
-import { inspect, type Need } from './apply/inspect.ts';
+import type { DeclaredObject } from '../revision/declared.ts';
+import { inspect, type Action } from './apply/inspect.ts';
 import { describe } from './live.ts';
 import type { Located, Pass } from './pass.ts';
 import { isDeployment, isOptional } from '../revision/phases.ts';
@@ -27,19 +27,19 @@ export interface Progress {
 }
 
 interface Item extends Located {
-  need: Need | Failure;
+  need: Action | Failure;
   existed: boolean;
 }
 
 const OBJECTS_AT_ONCE = 6;
 const COMPLETE: Outcome = { kind: 'complete' };
 
-const failureOf = ({ declared }: { declared: Declared }, error: unknown): Failure =>
+const failureOf = ({ declared }: { declared: DeclaredObject }, error: unknown): Failure =>
   new Failure(`${describe(declared, declared.metadata)}: ${messageOf(error)}`, 'Retrying', error);
 
 const isWrite = (item: Item): boolean => !(item.need instanceof Failure) && item.need.kind === 'write';
 
-async function locate(pass: Pass, declared: Declared): Promise<Located | undefined> {
+async function locate(pass: Pass, declared: DeclaredObject): Promise<Located | undefined> {
   const resource = await pass.client.discovery.find(declared.apiVersion, declared.kind);
   if (!resource && isOptional(declared)) return undefined;
   if (!resource) throw failureOf({ declared }, 'the cluster does not serve this API; install whatever provides it');
@@ -64,7 +64,7 @@ function needsDryRun({ succeeded, me }: Pass, writes: Item[]): boolean {
 
 async function applyObjects(
   pass: Pass,
-  objects: Declared[],
+  objects: DeclaredObject[],
   holdConversion: boolean,
   progress: Progress,
 ): Promise<Item[]> {
@@ -81,7 +81,7 @@ async function applyObjects(
   const items = found.flat();
   const writeAll = (dryRun: boolean): Promise<unknown> =>
     mapBounded(items.filter(isWrite), OBJECTS_AT_ONCE, async (item) => {
-      item.need = await write(pass, item, item.need as Need, { dryRun, holdConversion }).catch((error: unknown) =>
+      item.need = await write(pass, item, item.need as Action, { dryRun, holdConversion }).catch((error: unknown) =>
         failureOf(item, error),
       );
       if (!dryRun && isWrite(item)) progress.writes++;
@@ -97,7 +97,7 @@ async function applyObjects(
 async function rollOutPhase(
   pass: Pass,
   index: number,
-  objects: Declared[],
+  objects: DeclaredObject[],
   holdConversion: boolean,
   progress: Progress,
 ): Promise<Outcome> {
@@ -123,7 +123,7 @@ async function rollOutPhase(
 
 /** An operator that needs its new API version to get ready would wait for ever, so say how to get out. */
 function withHeldHint({ content, objects }: Pass, outcome: Outcome): Outcome {
-  const isHeld = ({ convertsByWebhook, metadata: { name } }: Declared): boolean =>
+  const isHeld = ({ convertsByWebhook, metadata: { name } }: DeclaredObject): boolean =>
     !!convertsByWebhook && !!objects.get(CRDS, { name })?.variant?.includes(HELD);
   if (outcome instanceof Failure || outcome.kind !== 'unready' || !objectsOf(content).some(isHeld)) return outcome;
   const remedy = `if it needs them to get ready, annotate the extension ${Annotation.holdConversion}=false`;
@@ -134,7 +134,7 @@ export async function rollOut(pass: Pass): Promise<Progress> {
   const { phases } = pass.content;
   const progress: Progress = { outcome: COMPLETE, phases: [], skipped: [], writes: 0, wakeAtMs: Infinity };
   const lastWorkload = pass.holdsConversion ? phases.findLastIndex((phase) => phase.objects.some(isDeployment)) : -1;
-  const attempt = (index: number, objects: Declared[], hold: boolean): Promise<Outcome> =>
+  const attempt = (index: number, objects: DeclaredObject[], hold: boolean): Promise<Outcome> =>
     rollOutPhase(pass, index, objects, hold, progress).catch(
       (error: unknown) => new Failure(messageOf(error), 'Retrying', error),
     );

@@ -11,14 +11,14 @@ import {
   identityOfBundle,
   isSameVersion,
   rolledBackFrom,
-  targetOf,
+  bundleOf,
   type History,
   type RolledBack,
-  type Target,
+  type BundleRef,
 } from '../revision/history.ts';
 
-export interface Aim {
-  target: Target;
+export interface Desired {
+  target: BundleRef;
   /** Both are absent when the catalogs no longer offer the bundle that is kept. */
   package?: CatalogPackage;
   properties?: Property[];
@@ -28,7 +28,7 @@ export interface Aim {
 }
 
 export interface Choice {
-  aim: Aim | Failure;
+  desired: Desired | Failure;
   /** The question that decided it. */
   request: ResolveRequest;
   availableUpgrade?: BundleIdentity;
@@ -44,7 +44,7 @@ const isChosen = (resolution: Resolution, bundle: BundleIdentity): boolean =>
 export const lastInstalled = (
   { status }: Pick<ClusterExtension, 'status'>,
   { installed }: History,
-): BundleIdentity | undefined => (installed ? targetOf(installed) : status?.install?.bundle);
+): BundleIdentity | undefined => (installed ? bundleOf(installed) : status?.install?.bundle);
 
 /**
  * Upgrades go one edge at a time, so a bundle that is rolling out is normally seen through. Its own successors count
@@ -63,7 +63,7 @@ function originsOf(
   if (failed) return [base, origin(failed, true)];
   if (!newest || newest === installed) return [base];
 
-  const rolling = targetOf(newest);
+  const rolling = bundleOf(newest);
   const [stay, moveOn] = [false, true].map((successors) => [base, origin(rolling, successors)]) as [Origin[], Origin[]];
   // With Rollback, the good content comes back first.
   const isStuck = conditionOf(newest, 'Progressing')?.status === 'False' && spec.upgrade?.onFailure !== 'Rollback';
@@ -73,7 +73,7 @@ function originsOf(
 }
 
 /** Whether a bundle that no catalog offers any more still answers the spec. A wrong channel is an error instead. */
-function mayKeep(bundle: Target, { version, channels = [] }: ResolveRequest, catalogs: CatalogView[]): boolean {
+function mayKeep(bundle: BundleRef, { version, channels = [] }: ResolveRequest, catalogs: CatalogView[]): boolean {
   const packages = catalogs.flatMap((catalog) => catalog.package ?? []);
   const isOffered = packages.some(({ bundles }) => bundles.some((offered) => isSameVersion(offered, bundle)));
   const hasChannel = packages.some((offered) => offered.channels.some(({ name }) => channels.includes(name)));
@@ -84,12 +84,12 @@ function mayKeep(bundle: Target, { version, channels = [] }: ResolveRequest, cat
   );
 }
 
-function aimOf(
+function desiredFrom(
   resolution: Resolution,
   request: ResolveRequest,
   { installed, newest }: History,
   catalogs: CatalogView[],
-): Aim | Failure {
+): Desired | Failure {
   if (resolution.kind === 'resolved') {
     const { bundle } = resolution;
     const [base] = request.from ?? [];
@@ -103,7 +103,7 @@ function aimOf(
     };
   }
   const known =
-    resolution.kind === 'none' ? [newest, installed].flatMap((revision) => (revision ? targetOf(revision) : [])) : [];
+    resolution.kind === 'none' ? [newest, installed].flatMap((revision) => (revision ? bundleOf(revision) : [])) : [];
   const kept = known.find((bundle) => mayKeep(bundle, request, catalogs));
   return kept ? { target: kept } : new Failure(resolution.message);
 }
@@ -118,20 +118,20 @@ function approvedLimit({ upgrade }: ExtensionSpec, installed: BundleIdentity | u
 }
 
 /** Under Manual, nothing but an approval or the range moves an extension: no new release, and no downgrade. */
-function approvedAim(
-  aim: Aim | Failure,
+function withinApproval(
+  desired: Desired | Failure,
   { upgrade, source }: ExtensionSpec,
   maxVersion: string,
   { installed }: History,
-): Aim | Failure {
-  if (aim instanceof Failure || !installed) return aim;
-  const target = targetOf(installed);
-  const order = compareReleased(aim.target, target);
+): Desired | Failure {
+  if (desired instanceof Failure || !installed) return desired;
+  const target = bundleOf(installed);
+  const order = compareReleased(desired.target, target);
   const isApproved =
     order > 0
       ? maxVersion === upgrade?.approvedVersion
       : order === 0 || !satisfies(source.catalog.version ?? '', target.version);
-  return isApproved ? aim : { target, package: aim.package };
+  return isApproved ? desired : { target, package: desired.package };
 }
 
 export function choose(
@@ -146,18 +146,18 @@ export function choose(
   const request: ResolveRequest = { packageName, version, channels, installedVersion: installed?.version, maxVersion };
   request.from = originsOf(request, spec, installed, history, catalogs);
   const resolution = resolve(request, catalogs);
-  const found = aimOf(resolution, request, history, catalogs);
-  const aim = maxVersion ? approvedAim(found, spec, maxVersion, history) : found;
-  const choice = { aim, request, awaitsCatalog: resolution.kind === 'unready' };
+  const found = desiredFrom(resolution, request, history, catalogs);
+  const desired = maxVersion ? withinApproval(found, spec, maxVersion, history) : found;
+  const choice = { desired, request, awaitsCatalog: resolution.kind === 'unready' };
   if (!maxVersion || !installed) return choice;
 
   const unlimited = resolve({ ...request, maxVersion: undefined }, catalogs);
   if (unlimited.kind !== 'resolved' || compareReleased(unlimited.bundle, installed) <= 0) return choice;
   const availableUpgrade = identityOfBundle(unlimited.bundle);
-  if (aim instanceof Failure) {
+  if (desired instanceof Failure) {
     const remedy = `set spec.upgrade.approvedVersion to ${versionWithRelease(availableUpgrade)}`;
     const message = `the upgrade to bundle ${JSON.stringify(availableUpgrade.name)} waits for approval: ${remedy}`;
-    return { ...choice, aim: new Failure(message, 'Blocked'), availableUpgrade };
+    return { ...choice, desired: new Failure(message, 'Blocked'), availableUpgrade };
   }
-  return isSameVersion(aim.target, availableUpgrade) ? choice : { ...choice, availableUpgrade };
+  return isSameVersion(desired.target, availableUpgrade) ? choice : { ...choice, availableUpgrade };
 }

@@ -15,7 +15,7 @@ import { valueAt } from '../util/json.ts';
 import { causesOf } from './causes.ts';
 import type { Cause, ObjectStatus } from './report.ts';
 
-export interface Eyes {
+export interface Reader {
   client: Client;
   /** Told of each collection in which a change could alter the status. */
   dependsOn(resource: Resource, options: ListOptions): void;
@@ -41,15 +41,15 @@ const claimantOf = ({ revision, siblings }: Subject): Claimant => ({
   },
 });
 
-async function causesUnder(eyes: Eyes, workload: Manifest): Promise<Cause[]> {
+async function causesUnder(reader: Reader, workload: Manifest): Promise<Cause[]> {
   const selector = valueAt(workload, ['spec', 'selector']) as LabelSelector;
   const labelSelector = Object.entries(selector.matchLabels ?? {})
     .map((pair) => pair.join('='))
     .join(',');
   const options = { namespace: workload.metadata.namespace, labelSelector };
-  eyes.dependsOn(PODS, options);
+  reader.dependsOn(PODS, options);
   // Whoever may not list Pods still learns which workload is at fault.
-  const pods = await eyes.client.list(PODS, options).catch(() => []);
+  const pods = await reader.client.list(PODS, options).catch(() => []);
   const matches = labelMatcher(selector);
   return causesOf(
     workload,
@@ -57,9 +57,9 @@ async function causesUnder(eyes: Eyes, workload: Manifest): Promise<Cause[]> {
   );
 }
 
-async function judge(eyes: Eyes, subject: Subject, declared: KubeObject): Promise<Verdict> {
+async function judge(reader: Reader, subject: Subject, declared: KubeObject): Promise<Verdict> {
   const { revision } = subject;
-  const resource = await eyes.client.discovery.find(declared.apiVersion, declared.kind);
+  const resource = await reader.client.discovery.find(declared.apiVersion, declared.kind);
   if (!resource)
     return {
       state: isOptional(declared) ? 'skipped' : 'missing',
@@ -67,10 +67,10 @@ async function judge(eyes: Eyes, subject: Subject, declared: KubeObject): Promis
     };
   const me = claimantOf(subject);
   const namespace = resource.namespaced ? declared.metadata.namespace : undefined;
-  eyes.dependsOn(resource, { namespace, labelSelector: `${Label.ownerName}=${me.extension?.ownerName}` });
+  reader.dependsOn(resource, { namespace, labelSelector: `${Label.ownerName}=${me.extension?.ownerName}` });
 
   const assertions = assertionsFor(revision.spec.progressionProbes ?? [], declared, declared.metadata.labels);
-  const object = await eyes.client.get(resource, declared.metadata, { metadataOnly: assertions.length === 0 });
+  const object = await reader.client.get(resource, declared.metadata, { metadataOnly: assertions.length === 0 });
   if (!object) return { state: 'missing', why: 'does not exist' };
   const live = summarise(resource, object);
   const claim = claimOn(live, me, revision.spec.collisionProtection);
@@ -83,12 +83,12 @@ async function judge(eyes: Eyes, subject: Subject, declared: KubeObject): Promis
   return {
     state: 'unready',
     why,
-    causes: WORKLOADS.includes(groupKindOf(declared)) ? await causesUnder(eyes, object) : undefined,
+    causes: WORKLOADS.includes(groupKindOf(declared)) ? await causesUnder(reader, object) : undefined,
   };
 }
 
 export async function objectStatus(
-  eyes: Eyes,
+  reader: Reader,
   subject: Subject,
   declared: KubeObject,
   isReached: boolean,
@@ -103,7 +103,7 @@ export async function objectStatus(
   const verdict: Verdict = isSkipped
     ? { state: 'skipped', why: `the cluster does not serve ${apiVersion}` }
     : isReached
-      ? await judge(eyes, subject, declared).catch((error: unknown) => ({ state: 'unknown', why: messageOf(error) }))
+      ? await judge(reader, subject, declared).catch((error: unknown) => ({ state: 'unknown', why: messageOf(error) }))
       : { state: 'pending' };
   return { apiVersion, kind, name, namespace, ...verdict };
 }

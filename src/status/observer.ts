@@ -10,7 +10,7 @@ import {
   identityOfBundle,
   isActive,
   shortened,
-  targetOf,
+  bundleOf,
   type History,
 } from '../revision/history.ts';
 import { ManifestReader } from '../revision/content.ts';
@@ -18,7 +18,7 @@ import { mapBounded } from '../util/concurrency.ts';
 import { Failure, messageOf } from '../util/errors.ts';
 import { closest } from '../util/spelling.ts';
 import { diagnose } from './diagnose.ts';
-import { objectStatus, type Eyes } from './objects.ts';
+import { objectStatus, type Reader } from './objects.ts';
 import type { PhaseStatus, RevisionSummary, Status } from './report.ts';
 
 function roleOf(revision: ClusterObjectSet, { installed, newest }: History): RevisionSummary['role'] {
@@ -28,29 +28,29 @@ function roleOf(revision: ClusterObjectSet, { installed, newest }: History): Rev
 }
 
 export class Observer {
-  readonly #eyes: Eyes;
+  readonly #reader: Reader;
   readonly #name: string;
   /** A revision's content never changes. */
   #content?: { uid?: string; objects: KubeObject[] };
 
-  constructor(eyes: Eyes, name: string) {
-    this.#eyes = eyes;
+  constructor(reader: Reader, name: string) {
+    this.#reader = reader;
     this.#name = name;
   }
 
   async read(): Promise<Status> {
-    const [{ client }, name] = [this.#eyes, this.#name];
+    const [{ client }, name] = [this.#reader, this.#name];
     const extension = (await client.get<ClusterExtension>(EXTENSIONS, { name })) ?? (await this.#notFound());
     const labelSelector = `${Label.ownerName}=${shortened(name)}`;
-    this.#eyes.dependsOn(EXTENSIONS, { fieldSelector: `metadata.name=${name}` });
-    this.#eyes.dependsOn(REVISIONS, { labelSelector });
+    this.#reader.dependsOn(EXTENSIONS, { fieldSelector: `metadata.name=${name}` });
+    this.#reader.dependsOn(REVISIONS, { labelSelector });
     const history = historyOf(await client.list<ClusterObjectSet>(REVISIONS, { labelSelector }));
     const revisions = await mapBounded(history.all.toReversed(), 1, (revision) => this.#summaryOf(revision, history));
     return diagnose(extension, revisions);
   }
 
   async #notFound(): Promise<never> {
-    const others = await this.#eyes.client.list(EXTENSIONS, { metadataOnly: true }).catch(() => undefined);
+    const others = await this.#reader.client.list(EXTENSIONS, { metadataOnly: true }).catch(() => undefined);
     const near = closest(this.#name, others?.map(({ metadata }) => metadata.name) ?? []);
     const hint = near ? `did you mean "${near}"?` : '`kubectl get clusterextensions` lists those that do';
     throw new Failure(`ClusterExtension ${JSON.stringify(this.#name)} does not exist; ${hint}`, 'Blocked');
@@ -59,7 +59,7 @@ export class Observer {
   async #objectsOf(revision: ClusterObjectSet): Promise<KubeObject[]> {
     const { uid } = revision.metadata;
     if (!this.#content || this.#content.uid !== uid) {
-      const manifests = await new ManifestReader(this.#eyes.client, SYSTEM_NAMESPACE).manifests(revision);
+      const manifests = await new ManifestReader(this.#reader.client, SYSTEM_NAMESPACE).manifests(revision);
       this.#content = {
         uid,
         objects: manifests.map(({ apiVersion, kind, metadata }) => ({ apiVersion, kind, metadata })),
@@ -70,7 +70,7 @@ export class Observer {
 
   async #summaryOf(revision: ClusterObjectSet, history: History): Promise<RevisionSummary> {
     const role = roleOf(revision, history);
-    const summary = { name: revision.metadata.name, bundle: identityOfBundle(targetOf(revision)), role };
+    const summary = { name: revision.metadata.name, bundle: identityOfBundle(bundleOf(revision)), role };
     if (role === 'being removed') return { ...summary, note: conditionOf(revision, 'Progressing')?.message };
     if (revision !== history.newest) return summary;
 
@@ -86,7 +86,7 @@ export class Observer {
     for (const { name, objects: entries } of revision.spec.phases ?? []) {
       const state = revision.status?.phases?.find((phase) => phase.name === name)?.state ?? fallback;
       const objects = await mapBounded(declared.splice(0, entries.length), 8, (object) =>
-        objectStatus(this.#eyes, subject, object, state !== 'Pending'),
+        objectStatus(this.#reader, subject, object, state !== 'Pending'),
       );
       phases.push({ name, state, objects });
     }

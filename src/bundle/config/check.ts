@@ -28,7 +28,7 @@ function errorsOf(value: unknown, name: string, schema: JsonObject): ErrorObject
   return errors;
 }
 
-interface Finding {
+interface ConfigError {
   /** Sorts a missing key before an object's fields, and unknown keys after them. */
   order: string;
   detail: string;
@@ -51,10 +51,10 @@ function unknownField(key: string, path: string[], { parentSchema }: ErrorObject
   return meant ? `${unknown} (did you mean ${quote(meant)}?)` : unknown;
 }
 
-function findingOf(error: ErrorObject, base: string[]): Finding {
+function findingOf(error: ErrorObject, base: string[]): ConfigError {
   const steps = error.instancePath.split('/').slice(1);
   const path = [...base, ...steps.map((step) => step.replaceAll('~1', '/').replaceAll('~0', '~'))];
-  const at = (rank: string, detail: string): Finding => ({
+  const at = (rank: string, detail: string): ConfigError => ({
     order: path.map((step) => `1${/^\d+$/.test(step) ? step.padStart(9, '0') : step}\0`).join('') + rank,
     detail,
   });
@@ -92,7 +92,7 @@ function findingOf(error: ErrorObject, base: string[]): Finding {
 export async function configFaults(config: unknown, rule: WatchRule, namespace: string): Promise<string[]> {
   const anyFields = Object.fromEntries(Object.keys(DEPLOYMENT_CONFIG_SHAPE).map((field) => [field, true]));
   let errors = errorsOf(config, rule.key, rootSchema(rule, anyFields));
-  const findings: Finding[] = [];
+  const findings: ConfigError[] = [];
 
   const watched = valueAt(config, ['watchNamespace']);
   const wrongMode = rule.key !== 'forbidden' && typeof watched === 'string' && modeFault(rule, watched, namespace);

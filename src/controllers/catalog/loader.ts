@@ -14,7 +14,7 @@ const digestIn = (ref: string | undefined): string | undefined => ref?.split('@'
 const isPromised = (catalog: ClusterCatalog): boolean =>
   !isWithdrawn(catalog) && conditionOf(catalog, 'Serving')?.status === 'True';
 
-export class CatalogContent {
+export class CatalogLoader {
   readonly #context: Context;
   readonly #onChange: () => void;
   readonly #servedRefs = new Map<string, string>();

@@ -6,7 +6,7 @@ import { conditionOf } from '../../revision/history.ts';
 import type { Next } from '../../kube/queue.ts';
 import { Failure, toFailure } from '../../util/errors.ts';
 import { Attempts } from '../attempts.ts';
-import { recordedRef, type CatalogContent } from './loader.ts';
+import { recordedRef, type CatalogLoader } from './loader.ts';
 import { catalogStatus, withdrawnStatus, type CatalogReport } from './status.ts';
 import { deadlineMsOf, expiryOf } from '../conditions.ts';
 import { setFinalizers, type Context } from '../context.ts';
@@ -18,12 +18,12 @@ export class CatalogReconciler {
   readonly attempts = new Attempts();
   leading = false;
   readonly #context: Context;
-  readonly #content: CatalogContent;
+  readonly #content: CatalogLoader;
   readonly #reporter: Reporter<ClusterCatalog>;
   /** The spec that was last looked up with success, and when its next poll is due. */
   readonly #lookups = new Map<string, { spec: string; pollAtMs: number }>();
 
-  constructor(context: Context, content: CatalogContent) {
+  constructor(context: Context, content: CatalogLoader) {
     this.#context = context;
     this.#content = content;
     this.#reporter = new Reporter(context.client, context.catalogs, context.log);

@@ -5,14 +5,14 @@ import {
   beforeDeadline,
   clockFor,
   expiryOf,
-  gitOpsVerdicts,
+  kstatusConditions,
   no,
   pastDeadline,
   progressingFor,
   stamp,
   wholeSeconds,
   yes,
-  type Verdict,
+  type ConditionState,
 } from '../conditions.ts';
 
 export interface CatalogReport {
@@ -24,7 +24,7 @@ export interface CatalogReport {
   now: number;
 }
 
-function progressingOf(catalog: ClusterCatalog, outcome: CatalogReport['outcome']): Verdict {
+function progressingOf(catalog: ClusterCatalog, outcome: CatalogReport['outcome']): ConditionState {
   if (outcome instanceof Failure) return progressingFor(outcome);
   if (outcome === 'stored') return yes('Succeeded', 'The content is stored.');
   // Another try at what has failed is no news.
@@ -51,7 +51,7 @@ export function catalogStatus(
   return {
     observedGeneration: generation,
     conditions: stamp(
-      { Progressing: progressing, Serving: serving, ...gitOpsVerdicts(progressing, outcome === 'stored') },
+      { Progressing: progressing, Serving: serving, ...kstatusConditions(progressing, outcome === 'stored') },
       before.conditions,
       generation,
       now,
@@ -68,6 +68,6 @@ export function withdrawnStatus(catalog: ClusterCatalog, now: number): CatalogSt
   const done = yes('Succeeded', 'The catalog is unavailable, as its spec asks.');
   const verdicts = deletionTimestamp
     ? { Progressing: conditionOf(catalog, 'Progressing'), Serving: no('Unavailable', 'The catalog is being deleted.') }
-    : { Progressing: done, Serving: no('UserSpecifiedUnavailable', done.message), ...gitOpsVerdicts(done, true) };
+    : { Progressing: done, Serving: no('UserSpecifiedUnavailable', done.message), ...kstatusConditions(done, true) };
   return { observedGeneration: generation, conditions: stamp(verdicts, catalog.status?.conditions, generation, now) };
 }

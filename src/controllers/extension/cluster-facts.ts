@@ -1,11 +1,11 @@
 import { installedBundles } from '../../install/installed-bundles.ts';
-import type { Surroundings } from '../../install/draft.ts';
+import type { ClusterFacts } from '../../install/draft.ts';
 import type { Context } from '../context.ts';
 
 const VERSION_MAX_AGE_MS = 30_000;
 
 /** What prerequisites are checked against, from the controller's caches. */
-export function surroundingsOf({ client, store, catalogs, revisions }: Context): Surroundings {
+export function cachedFacts({ client, store, catalogs, revisions }: Context): ClusterFacts {
   let known: { version: string; at: number } | undefined;
   return {
     findApi: (apiVersion, kind) => client.discovery.find(apiVersion, kind),

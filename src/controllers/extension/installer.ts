@@ -5,12 +5,12 @@ import { isCrd, type KubeObject } from '../../../api/object.ts';
 import { readBundle, type Bundle } from '../../bundle/read.ts';
 import type { CertProvider } from '../../bundle/render.ts';
 import type { Crd } from '../../crd/types.ts';
-import type { Aim } from '../../source/choice.ts';
+import type { Desired } from '../../source/choice.ts';
 import {
   annotationOf,
   isActive,
   isSameVersion,
-  targetOf,
+  bundleOf,
   type History,
   type RolledBack,
 } from '../../revision/history.ts';
@@ -25,7 +25,7 @@ import {
   renderRevision,
   unmetPrerequisites,
   type Prerequisites,
-  type Surroundings,
+  type ClusterFacts,
 } from '../../install/draft.ts';
 import {
   bundleAnnotations,
@@ -51,17 +51,17 @@ export class Installer {
   /** The extensions that wait for something to be installed, with what their bundle needs. */
   readonly waiting = new Map<string, { image: string; needs: Prerequisites }>();
   readonly #context: Context;
-  readonly #surroundings: Surroundings;
+  readonly #surroundings: ClusterFacts;
   readonly #slots = new PullSlots();
   // Parsed bundles are large, and a second reader would only share the same core.
   readonly #reading = limiter(2);
 
-  constructor(context: Context, surroundings: Surroundings) {
+  constructor(context: Context, surroundings: ClusterFacts) {
     this.#context = context;
     this.#surroundings = surroundings;
   }
 
-  isCurrent({ extension, history }: Job, { target }: Aim): boolean {
+  isCurrent({ extension, history }: Job, { target }: Desired): boolean {
     const { certProvider, contents } = this.#context;
     return (
       !!history.newest && isRendered(extension, history, target, certProvider) && contents.hasSecrets(history.newest)
@@ -87,10 +87,10 @@ export class Installer {
     }
   }
 
-  async install(job: Job, aim: Aim, signal: AbortSignal): Promise<void> {
+  async install(job: Job, desired: Desired, signal: AbortSignal): Promise<void> {
     const { extension, history } = job;
     const { name } = extension.metadata;
-    const { image } = aim.target;
+    const { image } = desired.target;
     // Checked from memory, so that waiting does not read the bundle again and again.
     const known = this.waiting.get(name);
     if (known?.image === image) await this.#requireMet(name, known);
@@ -101,7 +101,7 @@ export class Installer {
     await this.#slots.run(image, async (pulled) => {
       const opened = await this.#context.puller.open(image, signal);
       const bundle = await opened.withFiles('', (tree) => (pulled(), this.#reading(() => readBundle(tree))));
-      const publication = await this.#prepare(job, aim, bundle, certProvider);
+      const publication = await this.#prepare(job, desired, bundle, certProvider);
       signal.throwIfAborted();
       await publish(this.#context, extension, history, publication);
     });
@@ -110,7 +110,7 @@ export class Installer {
   /** The last good content, as a new revision. */
   async rollBack({ extension, history, account }: Job, good: ClusterObjectSet, failed: RolledBack): Promise<void> {
     const { client, contents } = this.#context;
-    const target = targetOf(good);
+    const target = bundleOf(good);
     const stored = (await contents.reader().manifests(good)).map((object) => storedForm(extension, target, object));
     const objects = await withLiveCrds(client, extension, target, stored);
     const annotations = {
@@ -148,14 +148,14 @@ export class Installer {
 
   async #prepare(
     job: Job,
-    { target, properties, nextHop, rolledBack }: Aim,
+    { target, properties, nextHop, rolledBack }: Desired,
     bundle: Bundle,
     certProvider: CertProvider,
   ): Promise<Publication> {
     const { extension, history, account } = job;
     let objects = await renderRevision(extension, target, bundle, certProvider);
     // A bundle that is running already does not have to earn its place again.
-    if (!history.installed || !isSameVersion(target, targetOf(history.installed))) {
+    if (!history.installed || !isSameVersion(target, bundleOf(history.installed))) {
       await this.#requireMet(extension.metadata.name, {
         image: target.image,
         needs: prerequisitesOf(bundle, properties),

@@ -8,7 +8,7 @@ import {
   historyOf,
   rolledBackFrom,
   shortened,
-  targetOf,
+  bundleOf,
   type History,
 } from '../../revision/history.ts';
 import { accountFor, namedAccountOf } from '../../revision/build.ts';
@@ -17,14 +17,14 @@ import type { Next } from '../../kube/queue.ts';
 import { Failure, toFailure } from '../../util/errors.ts';
 import { adoptOrphans, adoptRelease, unadoptedRecord } from './adoption.ts';
 import { Attempts } from '../attempts.ts';
-import type { CatalogContent } from '../catalog/loader.ts';
+import type { CatalogLoader } from '../catalog/loader.ts';
 import { deadlineMsOf, expiryOf } from '../conditions.ts';
 import { ownerKey, setFinalizers, type Context } from '../context.ts';
 import { extensionStatus, type Stage } from './status.ts';
 import { Installer } from './installer.ts';
 import type { Job } from './preflight.ts';
 import { nextFor, reportingDuring } from '../reporter.ts';
-import { surroundingsOf } from './cluster-facts.ts';
+import { cachedFacts } from './cluster-facts.ts';
 import { EXTENSION_FINALIZERS, uninstall } from './uninstall.ts';
 
 const SLOW_MS = 1000;
@@ -33,12 +33,12 @@ export class ExtensionReconciler {
   readonly attempts = new Attempts();
   readonly installer: Installer;
   readonly #context: Context;
-  readonly #catalogs: CatalogContent;
+  readonly #catalogs: CatalogLoader;
 
-  constructor(context: Context, catalogs: CatalogContent) {
+  constructor(context: Context, catalogs: CatalogLoader) {
     this.#context = context;
     this.#catalogs = catalogs;
-    this.installer = new Installer(context, surroundingsOf(context));
+    this.installer = new Installer(context, cachedFacts(context));
   }
 
   async reconcile(name: string): Promise<Next> {
@@ -102,37 +102,37 @@ export class ExtensionReconciler {
   }
 
   /** Resolves to whether the extension is, and stays, rolled back. */
-  async #rollBack(job: Job, { aim }: Choice, signal: AbortSignal): Promise<boolean> {
+  async #rollBack(job: Job, { desired }: Choice, signal: AbortSignal): Promise<boolean> {
     const { contents, defaultDeadlineMs } = this.#context;
     const { extension, history } = job;
     const { installed, newest } = history;
     const isLate = Date.now() >= expiryOf(extension.status?.progress, deadlineMsOf(extension.spec, defaultDeadlineMs));
-    const failed = rollbackFor(extension, history, aim, isLate);
+    const failed = rollbackFor(extension, history, desired, isLate);
     if (!failed || !installed || !newest) return false;
     if (rolledBackFrom(newest) && contents.hasSecrets(newest)) return true;
     // A finished rollback that has lost a Secret has no earlier revision to copy from.
     if (newest === installed)
-      await this.installer.install(job, { target: targetOf(installed), rolledBack: failed }, signal);
+      await this.installer.install(job, { target: bundleOf(installed), rolledBack: failed }, signal);
     else await this.installer.rollBack(job, installed, failed);
     return true;
   }
 
   async #act(extension: ClusterExtension, choice: Choice, signal: AbortSignal): Promise<Stage> {
-    const { aim } = choice;
+    const { desired } = choice;
     try {
       await this.installer.amendSettings(this.#job(extension));
       const job = this.#job(extension);
       if (await this.#rollBack(job, choice, signal)) return 'rolledBack';
-      if (aim instanceof Failure) return aim;
-      if (this.installer.isCurrent(job, aim)) return 'published';
+      if (desired instanceof Failure) return desired;
+      if (this.installer.isCurrent(job, desired)) return 'published';
 
       const report = (): Promise<Next> => this.#report(extension, choice, 'preparing');
       // A catalog can start an upgrade with no new generation, so Ready must fall before anything else happens.
       if (conditionOf(extension, 'Ready')?.status === 'True') await report();
-      await reportingDuring(this.installer.install(job, aim, signal), SLOW_MS, report);
+      await reportingDuring(this.installer.install(job, desired, signal), SLOW_MS, report);
       return 'published';
     } catch (error) {
-      return aim instanceof Failure ? toFailure(error) : toFailure(error).prefixed(bundlePrefix(aim.target));
+      return desired instanceof Failure ? toFailure(error) : toFailure(error).prefixed(bundlePrefix(desired.target));
     }
   }
 

@@ -1,7 +1,7 @@
 // The one place where an extension's state becomes its status.
 import type { ClusterExtension, ExtensionStatus } from '../../../api/cluster-extension.ts';
 import type { ClusterObjectSet } from '../../../api/cluster-object-set.ts';
-import type { Aim, Choice } from '../../source/choice.ts';
+import type { Desired, Choice } from '../../source/choice.ts';
 import {
   bundlePrefix,
   conditionOf,
@@ -9,7 +9,7 @@ import {
   identityOfBundle,
   isSameVersion,
   rolledBackFrom,
-  targetOf,
+  bundleOf,
   type History,
 } from '../../revision/history.ts';
 import { deprecations } from '../../resolve/resolve.ts';
@@ -19,14 +19,14 @@ import {
   clockFor,
   DEADLINE_EXCEEDED,
   expiryOf,
-  gitOpsVerdicts,
+  kstatusConditions,
   no,
   pastDeadline,
   progressingFor,
   stamp,
   unknown,
   yes,
-  type Verdict,
+  type ConditionState,
 } from '../conditions.ts';
 import { rollingOut } from '../object-set/status.ts';
 
@@ -45,11 +45,11 @@ interface ExtensionReport {
   now: number;
 }
 
-const aimIn = (choice: Choice | undefined): Aim | undefined =>
-  choice?.aim instanceof Failure ? undefined : choice?.aim;
+const desiredIn = (choice: Choice | undefined): Desired | undefined =>
+  choice?.desired instanceof Failure ? undefined : choice?.desired;
 
-function ofRevision(revision: ClusterObjectSet): Verdict {
-  const target = targetOf(revision);
+function ofRevision(revision: ClusterObjectSet): ConditionState {
+  const target = bundleOf(revision);
   const own = conditionOf(revision, 'Progressing');
   const verdict = own ? beforeDeadline(own) : rollingOut(target.version);
   return ['RollingOut', 'Succeeded'].includes(verdict.reason)
@@ -57,11 +57,14 @@ function ofRevision(revision: ClusterObjectSet): Verdict {
     : { ...verdict, message: bundlePrefix(target) + verdict.message };
 }
 
-function progressingOf(extension: ClusterExtension, { history: { newest }, choice, stage }: ExtensionReport): Verdict {
+function progressingOf(
+  extension: ClusterExtension,
+  { history: { newest }, choice, stage }: ExtensionReport,
+): ConditionState {
   if (stage instanceof Failure) return progressingFor(stage);
   const failed = rolledBackFrom(newest);
   if (stage === 'rolledBack' && newest && failed) {
-    const action = `${hasSucceeded(newest) ? 'Rolled' : 'Rolling'} back to ${targetOf(newest).version}`;
+    const action = `${hasSucceeded(newest) ? 'Rolled' : 'Rolling'} back to ${bundleOf(newest).version}`;
     return no(
       DEADLINE_EXCEEDED,
       `${action}, as bundle ${JSON.stringify(failed.name)} missed its deadline. A changed spec or a newer bundle starts another try. Last status: ${failed.message}`,
@@ -70,7 +73,7 @@ function progressingOf(extension: ClusterExtension, { history: { newest }, choic
   if (stage === 'published' && newest) return ofRevision(newest);
 
   // Another try at what has failed is no news.
-  const name = aimIn(choice)?.target.name;
+  const name = desiredIn(choice)?.target.name;
   const [before, clock] = [conditionOf(extension, 'Progressing'), extension.status?.progress];
   const isRetry = before && clock && clock.generation === extension.metadata.generation && clock.target === name;
   return isRetry ? beforeDeadline(before) : yes('RollingOut', `Preparing bundle ${JSON.stringify(name)}.`);
@@ -79,9 +82,9 @@ function progressingOf(extension: ClusterExtension, { history: { newest }, choic
 function installedOf(
   extension: ClusterExtension,
   { history, unadopted, stage }: ExtensionReport,
-  progressing: Verdict,
-): Verdict | undefined {
-  if (history.installed) return yes('Succeeded', `Installed bundle ${targetOf(history.installed).image} successfully`);
+  progressing: ConditionState,
+): ConditionState | undefined {
+  if (history.installed) return yes('Succeeded', `Installed bundle ${bundleOf(history.installed).image} successfully`);
   const before = conditionOf(extension, 'Installed');
   if (unadopted || (progressing.reason === 'InvalidConfiguration' && !before)) return before;
   const hasFailed = history.newest
@@ -93,10 +96,10 @@ function installedOf(
 function deprecationVerdicts(
   { spec }: ClusterExtension,
   { history: { installed }, choice }: ExtensionReport,
-): Record<string, Verdict> {
-  const offered = aimIn(choice)?.package;
-  const found = offered && deprecations(offered, spec.source.catalog.channels, installed && targetOf(installed).name);
-  const verdict = (scope: string, message: string | undefined): Verdict => {
+): Record<string, ConditionState> {
+  const offered = desiredIn(choice)?.package;
+  const found = offered && deprecations(offered, spec.source.catalog.channels, installed && bundleOf(installed).name);
+  const verdict = (scope: string, message: string | undefined): ConditionState => {
     if (!found) return unknown('DeprecationStatusUnknown', 'catalog data unavailable');
     return message ? yes('Deprecated', message) : no('NotDeprecated', `${scope}not deprecated`);
   };
@@ -131,9 +134,9 @@ function isAwaitingNews(
   { metadata, status }: ClusterExtension,
   { history: { installed, newest }, choice, stage }: ExtensionReport,
 ): boolean {
-  if (!choice?.awaitsCatalog || stage !== choice.aim || !installed || newest !== installed) return false;
+  if (!choice?.awaitsCatalog || stage !== choice.desired || !installed || newest !== installed) return false;
   const wanted = status?.observedGeneration === metadata.generation && !status?.progress && status?.resolution?.bundle;
-  return !!wanted && isSameVersion(wanted, targetOf(installed));
+  return !!wanted && isSameVersion(wanted, bundleOf(installed));
 }
 
 export function extensionStatus(extension: ClusterExtension, report: ExtensionReport): ExtensionStatus {
@@ -144,7 +147,7 @@ export function extensionStatus(extension: ClusterExtension, report: ExtensionRe
     metadata: { generation = 0 },
   } = extension;
   const isAwaiting = isAwaitingNews(extension, report);
-  const target = isAwaiting ? before.resolution?.bundle : aimIn(choice)?.target;
+  const target = isAwaiting ? before.resolution?.bundle : desiredIn(choice)?.target;
   const wanted = stage === 'published' || isAwaiting ? newest : undefined;
 
   // A workload that fails after its rollout makes the extension unready, but misses no deadline.
@@ -161,7 +164,7 @@ export function extensionStatus(extension: ClusterExtension, report: ExtensionRe
     Installed: installedVerdict,
     Progressing: progressing,
     Available: conditionOf(installed, 'Available'),
-    ...gitOpsVerdicts(
+    ...kstatusConditions(
       isReady ? ofRevision(wanted) : progressing,
       isReady,
       probed?.status === 'False' ? probed.message : undefined,
@@ -172,7 +175,7 @@ export function extensionStatus(extension: ClusterExtension, report: ExtensionRe
   return {
     observedGeneration: generation,
     conditions: stamp(verdicts, before.conditions, generation, now),
-    install: installed ? { bundle: identityOfBundle(targetOf(installed)) } : before.install,
+    install: installed ? { bundle: identityOfBundle(bundleOf(installed)) } : before.install,
     resolution: target && { bundle: identityOfBundle(target) },
     availableUpgrade: choice?.availableUpgrade,
     activeRevisions: activeRevisionsOf(history, generation),
@@ -204,7 +207,7 @@ export function uninstallStatus(
     ...earlier,
     Progressing: progressing,
     Available: unknown('Uninstalling', 'The extension is being deleted.'),
-    ...gitOpsVerdicts(progressing, false),
+    ...kstatusConditions(progressing, false),
   };
   return {
     ...before,

@@ -27,7 +27,7 @@ function crdPolicyFor(
 }
 
 /** Resolves to whether nothing is left to do. */
-export async function retire(
+export async function archive(
   context: Context,
   revision: ClusterObjectSet,
   siblings: ClusterObjectSet[],

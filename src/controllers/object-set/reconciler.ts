@@ -16,7 +16,7 @@ import { accountFor, crdPolicyOf, namedAccountOf, recordedAccountOf } from '../.
 import type { Client } from '../../kube/client.ts';
 import type { Next } from '../../kube/queue.ts';
 import { CRDS } from '../../kube/resources.ts';
-import type { Applier } from '../../rollout/apply/applied-form.ts';
+import type { RevisionOwner } from '../../rollout/apply/applied-form.ts';
 import { assertUnchanged, objectsOf, type Content } from '../../revision/content.ts';
 import { rollOut, type Progress } from '../../rollout/roll-out.ts';
 import { Failure, toFailure } from '../../util/errors.ts';
@@ -25,10 +25,10 @@ import { setFinalizers, type Context } from '../context.ts';
 import { writerAs } from '../teardown.ts';
 import { RepairBrake } from './repair-brake.ts';
 import { nextFor } from '../reporter.ts';
-import { retire } from './archive.ts';
+import { archive } from './archive.ts';
 import { revisionExpiry, rolloutStatus } from './status.ts';
 
-interface Wish {
+interface Requeue {
   retry?: boolean;
   wakeAtMs?: number;
 }
@@ -39,7 +39,7 @@ const RETRY_BY_MS = 10_000;
 const ownerNameOf = ({ metadata }: ClusterObjectSet): string | undefined =>
   metadata.ownerReferences?.find(({ kind }) => kind === EXTENSIONS.kind)?.name;
 
-export class RevisionReconciler {
+export class ObjectSetReconciler {
   readonly #context: Context;
   readonly #brake = new RepairBrake();
 
@@ -49,7 +49,7 @@ export class RevisionReconciler {
 
   async reconcile(key: string): Promise<Next> {
     const { contents, revisions } = this.#context;
-    const wishes: Wish[] = [];
+    const requeues: Requeue[] = [];
     for (const { metadata } of this.#context.revisionsAt(key).toSorted((a, b) => b.spec.revision - a.spec.revision)) {
       const revision = revisions.get(metadata.name);
       if (!revision || contents.publishing.has(key)) continue;
@@ -58,17 +58,17 @@ export class RevisionReconciler {
       if (extension?.metadata.deletionTimestamp || (!extension && owningExtensionUid(revision) && isActive(revision)))
         continue;
       const siblings = this.#context.revisionsAt(key).filter((other) => other !== revision);
-      wishes.push(
+      requeues.push(
         await (isActive(revision)
           ? this.#rollOut(key, revision, siblings, extension)
-          : retire(this.#context, revision, siblings, extension).then((isOver) =>
+          : archive(this.#context, revision, siblings, extension).then((isOver) =>
               isOver ? {} : { retry: true, wakeAtMs: Date.now() + RETRY_BY_MS },
             )),
       );
     }
     return nextFor(
-      wishes.some(({ retry }) => retry),
-      Math.min(...wishes.map(({ wakeAtMs = Infinity }) => wakeAtMs)),
+      requeues.some(({ retry }) => retry),
+      Math.min(...requeues.map(({ wakeAtMs = Infinity }) => wakeAtMs)),
     );
   }
 
@@ -93,7 +93,7 @@ export class RevisionReconciler {
     content: Content,
     siblings: ClusterObjectSet[],
     extension: ClusterExtension | undefined,
-  ): Applier {
+  ): RevisionOwner {
     const { name, uid = '', labels } = revision.metadata;
     const ownerName = labels?.[Label.ownerName];
     const packageName = annotationOf(revision, Annotation.packageName) ?? '';
@@ -107,7 +107,7 @@ export class RevisionReconciler {
       ),
       extension:
         ownerName && isGenerated(revision) ? { ownerName, packageName, uid: extension?.metadata.uid } : undefined,
-      anchor:
+      secondOwner:
         extension &&
         (crdPolicyOf(extension) === 'Delete' || objectsOf(content).some((object) => object.convertsByWebhook))
           ? this.#anchor()
@@ -127,12 +127,12 @@ export class RevisionReconciler {
     seen: ClusterObjectSet,
     siblings: ClusterObjectSet[],
     extension?: ClusterExtension,
-  ): Promise<Wish> {
+  ): Promise<Requeue> {
     const { client, objects, contents, revisions, certLifetimeSeconds, defaultDeadlineMs } = this.#context;
     const isSuperseded = siblings.some((other) => isActive(other) && other.spec.revision > seen.spec.revision);
     // Rolling a superseded bundle any further would only put content in place that nobody wants.
     if (isSuperseded && isGenerated(seen) && !hasSucceeded(seen)) {
-      contents.lighten(seen);
+      contents.dropManifests(seen);
       this.#context.revisionReporter.forget(seen.metadata.name);
       return {};
     }
@@ -178,7 +178,7 @@ export class RevisionReconciler {
       (conditionOf(revision, 'Progressing')?.reason ?? reason) === reason;
     const againAt = await this.#context.revisionReporter.report(revision, status, isRoutine);
     // Manifests of the phases still to come are kept for as long as the rollout goes well.
-    if (hasSucceeded(revision) || reason !== 'RollingOut') contents.lighten(revision);
+    if (hasSucceeded(revision) || reason !== 'RollingOut') contents.dropManifests(revision);
     if (reason === 'Succeeded' && againAt === Infinity)
       await this.#archive(siblings.filter((other) => isActive(other) && other.spec.revision < revision.spec.revision));
 

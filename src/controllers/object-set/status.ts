@@ -4,15 +4,18 @@ import { annotationOf, conditionOf, hasSucceeded } from '../../revision/history.
 import type { Content } from '../../revision/content.ts';
 import type { Outcome, Progress } from '../../rollout/roll-out.ts';
 import { Failure } from '../../util/errors.ts';
-import { no, pastDeadline, progressingFor, stamp, unknown, yes, type Verdict } from '../conditions.ts';
+import { no, pastDeadline, progressingFor, stamp, unknown, yes, type ConditionState } from '../conditions.ts';
 
-export const rollingOut = (version: string): Verdict => yes('RollingOut', `Revision ${version} is rolling out.`);
+export const rollingOut = (version: string): ConditionState => yes('RollingOut', `Revision ${version} is rolling out.`);
 
 /** Infinity once it has succeeded. */
 export const revisionExpiry = (revision: ClusterObjectSet, deadlineMs: number): number =>
   hasSucceeded(revision) ? Infinity : Date.parse(revision.metadata.creationTimestamp ?? '') + deadlineMs;
 
-function verdictsOf(revision: ClusterObjectSet, outcome: Outcome): { progressing: Verdict; available?: Verdict } {
+function verdictsOf(
+  revision: ClusterObjectSet,
+  outcome: Outcome,
+): { progressing: ConditionState; available?: ConditionState } {
   const version = annotationOf(revision, Annotation.bundleVersion) ?? '';
   if (outcome instanceof Failure) {
     const before = conditionOf(revision, 'Available');

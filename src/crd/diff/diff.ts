@@ -3,7 +3,7 @@ import { sameJson } from '../data/values.ts';
 import type { Crd } from '../types.ts';
 import { crdChanges, endpointChanges, refusals } from './api-rules.ts';
 import { createContext } from './context.ts';
-import { error, sortFindings, warning, type Finding } from './finding.ts';
+import { error, sortFindings, warning, type CrdFinding } from './finding.ts';
 import { schemaChanges } from './schema.ts';
 import { versionPairFindings } from './version-pairs.ts';
 import { effectiveSchema, hasWebhook, storedVersions, versionNamed } from '../versions.ts';
@@ -17,11 +17,11 @@ const dataModel = (crd: Crd): unknown => [
   crd.spec.versions.map(({ name, served, storage, schema }) => [name, !served, !storage, schema]),
 ];
 
-async function schemaFindings(old: Crd, next: Crd): Promise<Finding[]> {
+async function schemaFindings(old: Crd, next: Crd): Promise<CrdFinding[]> {
   const crd = next.metadata.name;
   const context = await createContext(isLive(old));
   const stored = storedVersions(old);
-  const perVersion: Finding[][] = [];
+  const perVersion: CrdFinding[][] = [];
 
   for (const before of old.spec.versions) {
     const version = before.name;
@@ -42,11 +42,11 @@ async function schemaFindings(old: Crd, next: Crd): Promise<Finding[]> {
   return [...findings, ...(await versionPairFindings(old, next, context))];
 }
 
-export const refusedChanges = (old: Crd, next: Crd): Finding[] =>
+export const refusedChanges = (old: Crd, next: Crd): CrdFinding[] =>
   refusals(old, next).map((change) => ({ ...change, crd: next.metadata.name }));
 
 /** What replacing `old` by `next` would change in meaning, sorted. */
-export async function diffCrd(old: Crd, next: Crd): Promise<Finding[]> {
+export async function diffCrd(old: Crd, next: Crd): Promise<CrdFinding[]> {
   const crd = next.metadata.name;
   const endpoints = old.spec.versions.flatMap((before) => {
     const after = versionNamed(next, before.name);
@@ -61,7 +61,7 @@ export async function diffCrd(old: Crd, next: Crd): Promise<Finding[]> {
   ]);
 }
 
-export const droppedCrd = (crd: string): Finding => ({
+export const droppedCrd = (crd: string): CrdFinding => ({
   ...warning('crdRemoval', 'the CRD is no longer shipped; deleting it would delete its objects'),
   crd,
 });

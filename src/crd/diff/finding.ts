@@ -18,7 +18,7 @@ export interface Change {
   effect: Effect;
 }
 
-export interface Finding extends Change {
+export interface CrdFinding extends Change {
   crd: string;
   /** The version whose objects are concerned; absent if the finding is about the whole CRD. */
   version?: string;
@@ -52,12 +52,12 @@ export const shown = (value: unknown): string => shortened(sortedJson(value));
 
 export const listed = (values: Iterable<unknown>): string => shortened([...values].map(sortedJson).sort().join(', '));
 
-function sortKey({ crd, level, version = '', toVersion = '', path = '', check, message }: Finding): string {
+function sortKey({ crd, level, version = '', toVersion = '', path = '', check, message }: CrdFinding): string {
   return [crd, level, toVersion && 'pair', version, toVersion, path, check, message].join('\0');
 }
 
 /** By CRD; then errors first; then the whole CRD, each version and pairs of versions; then by path and check. */
-export const sortFindings = (findings: readonly Finding[]): Finding[] =>
+export const sortFindings = (findings: readonly CrdFinding[]): CrdFinding[] =>
   findings
     .map((finding) => ({ finding, key: sortKey(finding) }))
     .sort((a, b) => compareText(a.key, b.key))

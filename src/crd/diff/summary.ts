@@ -1,10 +1,10 @@
 // Findings as text that fits a terminal or a status condition.
-import type { Finding } from './finding.ts';
+import type { CrdFinding } from './finding.ts';
 
 const MAX_MESSAGE_BYTES = 16_000;
 const LINES_PER_CRD = [20, 8, 3, 1];
 
-export function findingLine({ version, toVersion, path, check, message }: Finding): string {
+export function findingLine({ version, toVersion, path, check, message }: CrdFinding): string {
   return [toVersion ? `${version} -> ${toVersion}` : version, path, check, message].filter(Boolean).join(': ');
 }
 
@@ -25,10 +25,10 @@ const interleaved = <T>(groups: Iterable<T[]>): T[] =>
     .map(({ item }) => item);
 
 /** One edit to a shared type shows at every path that uses the type: the field's name and the message are the cause. */
-const causeOf = ({ path = '', message }: Finding): string => `${path.slice(path.lastIndexOf('.'))} ${message}`;
+const causeOf = ({ path = '', message }: CrdFinding): string => `${path.slice(path.lastIndexOf('.'))} ${message}`;
 
 /** At most `limit` of one CRD's findings, in their order and as varied as can be, then a count of the rest. */
-export function summarise(findings: readonly Finding[], limit: number): string[] {
+export function summarise(findings: readonly CrdFinding[], limit: number): string[] {
   const byCheck = [...groupBy(findings, ({ check }) => check).values()];
   const varied = interleaved(byCheck.map((group) => interleaved(groupBy(group, causeOf).values())));
   const chosen = new Set(varied.slice(0, limit));
@@ -40,7 +40,7 @@ export function summarise(findings: readonly Finding[], limit: number): string[]
 }
 
 /** The same text for the same sorted findings, short enough for a condition. */
-export function blockingMessage(findings: readonly Finding[]): string {
+export function blockingMessage(findings: readonly CrdFinding[]): string {
   const byCrd = [...groupBy(findings, ({ crd }) => crd)];
   let parts: string[] = [];
   for (const limit of LINES_PER_CRD) {

@@ -3,7 +3,7 @@ import { setImmediate as yieldToEvents } from 'node:timers/promises';
 import { sameJson } from '../data/values.ts';
 import type { Crd, CrdVersion } from '../types.ts';
 import type { Context } from './context.ts';
-import { isError, listed, warning, type Finding } from './finding.ts';
+import { isError, listed, warning, type CrdFinding } from './finding.ts';
 import { schemaChanges, type SchemaChange } from './schema.ts';
 import {
   compareVersions,
@@ -57,9 +57,9 @@ function describe({ from, to }: Route, change: SchemaChange): string {
   return `${from.name} has this field and ${to.name} does not; with no conversion webhook it is lost when ${when}`;
 }
 
-export async function versionPairFindings(old: Crd, next: Crd, context: Context): Promise<Finding[]> {
+export async function versionPairFindings(old: Crd, next: Crd, context: Context): Promise<CrdFinding[]> {
   const crd = next.metadata.name;
-  const findings: Finding[][] = [];
+  const findings: CrdFinding[][] = [];
   const labelOf = ({ from, to }: Route): string => `${from.name} ${to.name}`;
   const oldRoutes = new Map(routesOf(old, storedVersions(old)).map((route) => [labelOf(route), route]));
   const entrusted = new Set<string>();

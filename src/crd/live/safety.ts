@@ -1,7 +1,7 @@
 // Decides whether the CRDs of a bundle may replace the ones in the cluster.
 import type { Manifest } from '../../../api/object.ts';
 import { diffCrd, droppedCrd, refusedChanges } from '../diff/diff.ts';
-import { error, isError, sortFindings, warning, type Finding } from '../diff/finding.ts';
+import { error, isError, sortFindings, warning, type CrdFinding } from '../diff/finding.ts';
 import { blockingMessage } from '../diff/summary.ts';
 import type { Crd } from '../types.ts';
 import { toV1 } from '../v1beta1.ts';
@@ -21,19 +21,19 @@ interface CrdUpgrades {
 }
 
 interface CrdVerdict {
-  findings: Finding[];
+  findings: CrdFinding[];
   /** The names of the CRDs that the cluster has already. */
   compared: string[];
   /** Why the upgrade must not go on. The same state always gives the same text. */
   blocking?: string;
   /** The findings behind `blocking`, and the setting that would let them pass, if one would. */
-  blockers?: Finding[];
+  blockers?: CrdFinding[];
   remedy?: string;
 }
 
 interface Outcome {
-  findings: Finding[];
-  blockers: Finding[];
+  findings: CrdFinding[];
+  blockers: CrdFinding[];
 }
 
 // A live CRD can take megabytes once parsed.
@@ -47,7 +47,7 @@ async function objectFindings(
   client: Client,
   live: Crd,
   next: Crd,
-  changes: Finding[],
+  changes: CrdFinding[],
   strict: boolean,
 ): Promise<Outcome> {
   const crd = live.metadata.name;

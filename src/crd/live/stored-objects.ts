@@ -1,7 +1,7 @@
 // Reads the custom resources that a CRD change could touch, and names those that it would harm.
 import { setImmediate as yieldToEvents } from 'node:timers/promises';
 import { keyOf, type ObjectMeta } from '../../../api/object.ts';
-import { error, isError, shortened, type Finding } from '../diff/finding.ts';
+import { error, isError, shortened, type CrdFinding } from '../diff/finding.ts';
 import { judgeOf, type Judge } from '../diff/harm.ts';
 import { groupBy } from '../diff/summary.ts';
 import type { Crd } from '../types.ts';
@@ -22,9 +22,9 @@ const NAMED_OBJECTS = 10;
 const HARMS_PER_OBJECT = 3;
 
 interface StoredObjects {
-  harmed: Finding[];
+  harmed: CrdFinding[];
   /** Objects exist, and reading them cannot tell what these findings would do to them. */
-  unjudged: Finding[];
+  unjudged: CrdFinding[];
 }
 
 const resourceOf = ({ spec }: Crd, version: string): Resource => ({
@@ -55,9 +55,9 @@ function judgeFor(live: Crd, next: Crd, from: string, to: string): Judge[] {
   return before && after ? [judgeOf(effectiveSchema(live, before), effectiveSchema(next, after))] : [];
 }
 
-async function harmedIn(client: Client, live: Crd, version: string, judges: Judge[]): Promise<Finding[]> {
+async function harmedIn(client: Client, live: Crd, version: string, judges: Judge[]): Promise<CrdFinding[]> {
   const about = { crd: live.metadata.name, version };
-  const named: Finding[] = [];
+  const named: CrdFinding[] = [];
   let count = 0;
   for await (const page of client.pages(resourceOf(live, version), { limit: PAGE_SIZE })) {
     for (const object of page.items) {
@@ -95,11 +95,11 @@ export async function checkStoredObjects(
   client: Client,
   live: Crd,
   next: Crd,
-  findings: Finding[],
+  findings: CrdFinding[],
 ): Promise<StoredObjects> {
   if (!isEstablished(live)) return { harmed: [], unjudged: [] };
   const stored = storedVersions(live);
-  const harmed: Finding[] = [];
+  const harmed: CrdFinding[] = [];
   let unjudged = findings.filter(({ effect }) => effect === 'unknown');
 
   const risky = findings.filter(({ effect }) => ['invalidates', 'prunes', 'defaults'].includes(effect));

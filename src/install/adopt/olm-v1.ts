@@ -7,10 +7,10 @@ import { parseManifest } from '../../revision/content.ts';
 import { parseDocuments } from '../../text/documents.ts';
 import { toJson } from '../../text/json-output.ts';
 import { Failure, messageOf } from '../../util/errors.ts';
-import { targetIn, type Target } from '../../revision/history.ts';
+import { bundleIn, type BundleRef } from '../../revision/history.ts';
 
 interface HelmRelease {
-  target: Target;
+  target: BundleRef;
   objects: Manifest[];
 }
 
@@ -53,7 +53,7 @@ export async function readRelease(
       chunks.push((await read(extra))('chunk'));
     const json = gunzipSync(Buffer.concat(chunks), { maxOutputLength: MAX_RELEASE_BYTES }).toString();
     const release = JSON.parse(json) as { manifest: string; labels?: Record<string, string> };
-    const target = targetIn(release.labels);
+    const target = bundleIn(release.labels);
     if (!target.version) throw new Error('it names no bundle');
     return { target, objects: objectsIn(release.manifest) };
   } catch (error) {

@@ -10,7 +10,7 @@ import {
   type Grant,
   type Requirements,
   type Rollout,
-  type Surroundings,
+  type RbacFacts,
 } from '../required.ts';
 import { isBinding, isRole, roleOf, selectorsOf } from '../roles.ts';
 import { describePermissions } from '../rules.ts';
@@ -35,7 +35,7 @@ async function outsideRoles(client: Client, objects: readonly Manifest[]): Promi
   ];
 }
 
-async function survey(client: Client, { objects, dropped }: Rollout): Promise<Surroundings> {
+async function survey(client: Client, { objects, dropped }: Rollout): Promise<RbacFacts> {
   const samples = new Map([...objects, ...dropped].map((object) => [typeOf(object), object]));
   const found = await mapBounded([...samples], 8, async ([type, { apiVersion, kind }]) => {
     return [type, await client.discovery.find(apiVersion, kind)] as const;
@@ -69,7 +69,7 @@ export async function checkPermissions(
 
   const access = new Access(client, account);
   const [missing, borrowed] = await Promise.all([
-    survey(client, rollout).then((around) => missingPermissions(access, requiredPermissions(rollout, around))),
+    survey(client, rollout).then((facts) => missingPermissions(access, requiredPermissions(rollout, facts))),
     findBorrowedAccounts(client, access, account, rollout),
   ]);
   const lines = [

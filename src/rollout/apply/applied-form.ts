@@ -7,15 +7,15 @@ import type { CertificateData } from '../../certs/renewal.ts';
 import type { Crd } from '../../crd/types.ts';
 import { isObject, valueAt } from '../../util/json.ts';
 import { conversionService } from '../crds/conversion.ts';
-import type { Live } from '../live.ts';
+import type { LiveObject } from '../live.ts';
 import type { Claimant } from '../ownership.ts';
 import type { Kind } from '../../revision/phases.ts';
 
-export interface Applier extends Claimant {
+export interface RevisionOwner extends Claimant {
   name: string;
   ownerName?: string;
   /** A second owner, which keeps the garbage collector off the operator while its resources need it. */
-  anchor?: OwnerReference;
+  secondOwner?: OwnerReference;
 }
 
 /** What only the cluster can supply. */
@@ -32,14 +32,19 @@ export const HELD = 'held';
 export const NEWER = 'newer';
 export type CrdMark = typeof HELD | typeof NEWER;
 
-const isUnowned = (kind: Kind, me: Applier): boolean => me.extension !== undefined && isCrd(kind);
+const isUnowned = (kind: Kind, me: RevisionOwner): boolean => me.extension !== undefined && isCrd(kind);
 
-export function variantOf(kind: Kind, me: Applier, caBundle: string | undefined, mark?: CrdMark): string | undefined {
+export function variantOf(
+  kind: Kind,
+  me: RevisionOwner,
+  caBundle: string | undefined,
+  mark?: CrdMark,
+): string | undefined {
   const ca = caBundle && `ca-${createHash('sha256').update(caBundle).digest('hex').slice(0, 16)}`;
-  return [ca, mark, me.anchor && !isUnowned(kind, me) && 'anchored'].filter(Boolean).join(',') || undefined;
+  return [ca, mark, me.secondOwner && !isUnowned(kind, me) && 'anchored'].filter(Boolean).join(',') || undefined;
 }
 
-function ownersFor(kind: Kind, me: Applier, live: Live | undefined): OwnerReference[] | undefined {
+function ownersFor(kind: Kind, me: RevisionOwner, live: LiveObject | undefined): OwnerReference[] | undefined {
   const isOurs = ({ uid, kind: ownerKind, name }: OwnerReference): boolean =>
     uid === me.uid ||
     uid === me.extension?.uid ||
@@ -57,7 +62,7 @@ function ownersFor(kind: Kind, me: Applier, live: Live | undefined): OwnerRefere
     controller: true,
     blockOwnerDeletion: true,
   };
-  return [mine, ...others, ...(me.anchor ? [me.anchor] : [])];
+  return [mine, ...others, ...(me.secondOwner ? [me.secondOwner] : [])];
 }
 
 function injectCa(object: Manifest, caBundle: string): void {
@@ -86,8 +91,8 @@ function settleVolatileFields(object: Manifest): void {
 /** Changes `object`, which must be a fresh copy, and returns it. */
 export function appliedForm(
   object: Manifest,
-  me: Applier,
-  live: Live | undefined,
+  me: RevisionOwner,
+  live: LiveObject | undefined,
   { certificate, caBundle, crd }: Additions,
 ): Manifest {
   settleVolatileFields(object);

@@ -4,17 +4,17 @@ import { renewCertificate, type CertificateData } from '../../certs/renewal.ts';
 import { SECRETS } from '../../kube/resources.ts';
 import { variantOf } from './applied-form.ts';
 import { objectsOf } from '../../revision/content.ts';
-import type { Declared } from '../../revision/declared.ts';
+import type { DeclaredObject } from '../../revision/declared.ts';
 import type { Located, Pass } from '../pass.ts';
 
 /** The CAs that an object must trust. They can come only from a Secret of its own revision. */
-export function caBundleFor({ content }: Pass, { trusts }: Declared): string | undefined {
+export function caBundleFor({ content }: Pass, { trusts }: DeclaredObject): string | undefined {
   if (!trusts) return undefined;
   return objectsOf(content).find(({ certifies, metadata }) => certifies && keyOf(metadata) === trusts)?.certificate
     ?.caBundle;
 }
 
-async function isTrusted(pass: Pass, secret: Declared, caBundle: string | undefined): Promise<boolean> {
+async function isTrusted(pass: Pass, secret: DeclaredObject, caBundle: string | undefined): Promise<boolean> {
   for (const client of objectsOf(pass.content).filter(({ trusts }) => trusts === keyOf(secret.metadata))) {
     const resource = await pass.client.discovery.find(client.apiVersion, client.kind);
     const live = resource && pass.objects.get(resource, { name: client.metadata.name });

@@ -6,7 +6,7 @@ import { appliedForm, HELD, NEWER, variantOf, type Additions, type CrdMark } fro
 import { caBundleFor, certificateFor, isCertificateCurrent } from './certificates.ts';
 import { parseManifest } from '../../revision/content.ts';
 import { underEarlierBundle, withHeldConversion } from '../crds/conversion.ts';
-import type { Declared } from '../../revision/declared.ts';
+import type { DeclaredObject } from '../../revision/declared.ts';
 import { covers, hasLostFields } from './fields.ts';
 import { claimOn, describeCollision } from '../ownership.ts';
 import type { Located, Pass } from '../pass.ts';
@@ -19,9 +19,9 @@ export interface Write {
   caBundle?: string;
 }
 
-export type Need = { kind: 'nothing' } | { kind: 'collision'; why: string } | { kind: 'wait'; why: string } | Write;
+export type Action = { kind: 'nothing' } | { kind: 'collision'; why: string } | { kind: 'wait'; why: string } | Write;
 
-const NOTHING: Need = { kind: 'nothing' };
+const NOTHING: Action = { kind: 'nothing' };
 
 /** Why a CRD is not to get its declared spec, if it is not. */
 function markFor(
@@ -43,17 +43,17 @@ async function standInFor(pass: Pass, { metadata, spec: wanted }: Crd, mark: Crd
 }
 
 /** Whether nothing that we applied has been changed or removed. Owners other than us may come and go. */
-function isIntact({ me }: Pass, { verifiedFields }: Declared, liveFields: string, object: Manifest): boolean {
+function isIntact({ me }: Pass, { verifiedFields }: DeclaredObject, liveFields: string, object: Manifest): boolean {
   const fields = JSON.parse(liveFields) as FieldSet;
   if (verifiedFields && hasLostFields(JSON.parse(verifiedFields) as FieldSet, fields)) return false;
   const ownerReferences = object.metadata.ownerReferences?.filter(
-    ({ uid }) => uid === me.uid || uid === me.anchor?.uid,
+    ({ uid }) => uid === me.uid || uid === me.secondOwner?.uid,
   );
   return covers(fields, { ...object, metadata: { ...object.metadata, ownerReferences } });
 }
 
 /** With `holdConversion`, a CRD that exists keeps its conversion until the revision's Pods can serve the new one. */
-export async function inspect(pass: Pass, located: Located, holdConversion: boolean): Promise<Need> {
+export async function inspect(pass: Pass, located: Located, holdConversion: boolean): Promise<Action> {
   const { declared, live } = located;
   const claim = live ? claimOn(live, pass.me, declared.protection) : 'adopt';
   declared.contested = claim === 'collision';

@@ -6,7 +6,7 @@ import { hasCode } from '../../kube/api-error.ts';
 import { toJson } from '../../text/json-output.ts';
 import { conversionRemoval } from '../crds/conversion.ts';
 import { inheritFields } from './fields.ts';
-import { inspect, type Need, type Write } from './inspect.ts';
+import { inspect, type Action, type Write } from './inspect.ts';
 import { isMetadataOnly } from '../live-objects.ts';
 import type { Located, Pass } from '../pass.ts';
 import { leavesWebhookBehind, needsReplacing } from './replacing.ts';
@@ -77,9 +77,9 @@ async function send(pass: Pass, located: Located, need: Write, dryRun: boolean, 
 export async function write(
   pass: Pass,
   located: Located,
-  first: Need,
+  first: Action,
   options: { dryRun: boolean; holdConversion: boolean },
-): Promise<Need> {
+): Promise<Action> {
   let need = first;
   for (let attempt = 1; need.kind === 'write'; attempt++) {
     try {

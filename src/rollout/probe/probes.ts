@@ -6,7 +6,7 @@ import { isObject, valueAt, type JsonObject } from '../../util/json.ts';
 import type { Kind } from '../../revision/phases.ts';
 
 /** An undecided finding means that the object's controller has not spoken yet. */
-interface Finding {
+interface FailedAssertion {
   phrase: string;
   undecided?: true;
 }
@@ -32,7 +32,7 @@ export const readsOnlyStatus = ({ fieldsEqual, fieldValue }: Assertion): boolean
     (path) => path === undefined || path.startsWith('status.'),
   );
 
-function checkCondition(object: JsonObject, type: string, wanted: string): Finding | undefined {
+function checkCondition(object: JsonObject, type: string, wanted: string): FailedAssertion | undefined {
   const conditions = at(object, 'status.conditions');
   const name = `.status.condition[${json(type)}]`;
   if (conditions === undefined || conditions === null) return { phrase: 'missing .status.conditions', undecided: true };
@@ -44,7 +44,7 @@ function checkCondition(object: JsonObject, type: string, wanted: string): Findi
   return condition.status === wanted ? undefined : { phrase: `${name} is ${String(condition.status)}` };
 }
 
-function checkEqual(object: JsonObject, fieldA: string, fieldB: string): Finding | undefined {
+function checkEqual(object: JsonObject, fieldA: string, fieldB: string): FailedAssertion | undefined {
   const missing = [fieldA, fieldB].find((path) => at(object, path) === undefined);
   if (missing) return { phrase: `"${missing}" missing` };
   const [a, b] = [at(object, fieldA), at(object, fieldB)];
@@ -53,7 +53,7 @@ function checkEqual(object: JsonObject, fieldA: string, fieldB: string): Finding
     : { phrase: `"${fieldA}" != "${fieldB}" expected: ${shown(object, a)} got: ${shown(object, b)}` };
 }
 
-function checkValue(object: JsonObject, path: string, wanted: string): Finding | undefined {
+function checkValue(object: JsonObject, path: string, wanted: string): FailedAssertion | undefined {
   const value = at(object, path);
   if (value === undefined) return { phrase: `missing key: "${path}"` };
   return value === wanted
@@ -61,7 +61,10 @@ function checkValue(object: JsonObject, path: string, wanted: string): Finding |
     : { phrase: `value at key "${path}" != ${json(wanted)}; expected: ${json(wanted)} got: ${shown(object, value)}` };
 }
 
-function check(object: JsonObject, { conditionEqual, fieldsEqual, fieldValue }: Assertion): Finding | undefined {
+function check(
+  object: JsonObject,
+  { conditionEqual, fieldsEqual, fieldValue }: Assertion,
+): FailedAssertion | undefined {
   if (conditionEqual) return checkCondition(object, conditionEqual.type, conditionEqual.status);
   if (fieldsEqual) return checkEqual(object, fieldsEqual.fieldA, fieldsEqual.fieldB);
   return fieldValue && checkValue(object, fieldValue.fieldPath, fieldValue.value);

@@ -2,12 +2,12 @@ import { isCrd, type Manifest } from '../../../api/object.ts';
 import { pathOf } from '../../kube/resources.ts';
 import { valueAt } from '../../util/json.ts';
 import { isMetadataOnly } from '../live-objects.ts';
-import type { Live } from '../live.ts';
+import type { LiveObject } from '../live.ts';
 import type { Located, Pass } from '../pass.ts';
 import { assertionsFor, probeFailure, readsOnlyStatus } from './probes.ts';
 
 /** A CRD is large, and its status comes last, so the rest is not parsed. The server's cache is recent enough. */
-async function fetchStatus({ client }: Pass, { resource, metadata }: Live): Promise<unknown> {
+async function fetchStatus({ client }: Pass, { resource, metadata }: LiveObject): Promise<unknown> {
   const json = await client.requestBytes('GET', pathOf(resource, metadata), {
     query: { resourceVersion: metadata.resourceVersion },
   });

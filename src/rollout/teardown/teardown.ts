@@ -9,19 +9,19 @@ import { mapBounded } from '../../util/concurrency.ts';
 import { conversionService } from '../crds/conversion.ts';
 import { deleteResources, removeCrd, retireConversion, rewriteStored, type Clients } from './crds.ts';
 import { isMetadataOnly, type LiveObjects } from '../live-objects.ts';
-import { describe, type Live } from '../live.ts';
+import { describe, type LiveObject } from '../live.ts';
 import type { Kind } from '../../revision/phases.ts';
 
 interface Teardown extends Clients {
   objects: LiveObjects;
   /** The kinds to look through. */
   kinds: Kind[];
-  isHeld: (live: Live) => boolean;
+  isHeld: (live: LiveObject) => boolean;
   /** The UIDs that are leaving; objects that stay lose their references to them. */
   leaving: Set<string>;
   /** Another active revision declares it, and will take it over. */
-  isWanted: (live: Live) => boolean;
-  rankOf: (live: Live) => number;
+  isWanted: (live: LiveObject) => boolean;
+  rankOf: (live: LiveObject) => number;
   /** Absent for a hand-written revision, whose CRDs are objects like any other. */
   crds?: { policy: CrdPolicy; packageName?: string; onKept: (name: string) => void; onGuarded: (name: string) => void };
 }
@@ -31,14 +31,18 @@ export type Waiting = string | undefined;
 
 const AT_ONCE = 6;
 
-async function withCrd<T>({ client }: Teardown, live: Live, use: (crd: Crd) => Promise<T>): Promise<T | undefined> {
+async function withCrd<T>(
+  { client }: Teardown,
+  live: LiveObject,
+  use: (crd: Crd) => Promise<T>,
+): Promise<T | undefined> {
   const crd = await client.get<Crd>(CRDS, live.metadata);
   // A different version may have a different holder; its event starts another pass.
   return crd && crd.metadata.resourceVersion === live.metadata.resourceVersion ? use(crd) : undefined;
 }
 
 /** The steps that need the operator, so they come before anything is removed. */
-async function whileOperatorRuns(teardown: Teardown, crds: Live[], policy: CrdPolicy): Promise<Waiting> {
+async function whileOperatorRuns(teardown: Teardown, crds: LiveObject[], policy: CrdPolicy): Promise<Waiting> {
   const changed = 'a CRD that has just changed';
   if (policy === 'Delete') {
     const left = await mapBounded(crds, AT_ONCE, (live) =>
@@ -66,7 +70,7 @@ async function whileOperatorRuns(teardown: Teardown, crds: Live[], policy: CrdPo
   return retired.every(Boolean) ? undefined : changed;
 }
 
-async function remove(teardown: Teardown, live: Live): Promise<void> {
+async function remove(teardown: Teardown, live: LiveObject): Promise<void> {
   const { resource, metadata } = live;
   if (metadata.deletionTimestamp) return;
   const { crds } = teardown;
@@ -78,7 +82,10 @@ async function remove(teardown: Teardown, live: Live): Promise<void> {
     crds.onKept(metadata.name);
 }
 
-async function disown({ writer, objects, leaving }: Teardown, { resource, metadata, owners }: Live): Promise<void> {
+async function disown(
+  { writer, objects, leaving }: Teardown,
+  { resource, metadata, owners }: LiveObject,
+): Promise<void> {
   const patch = {
     resourceVersion: metadata.resourceVersion,
     ownerReferences: owners.filter(({ uid }) => !leaving.has(uid)),
@@ -97,8 +104,10 @@ export async function tearDown(teardown: Teardown): Promise<Waiting> {
     if (resource) await objects.watch(resource);
   });
   // A conflict or a missing object means that a newer event is on its way.
-  const each = (targets: Live[], act: (teardown: Teardown, live: Live) => Promise<void>): Promise<unknown> =>
-    mapBounded(targets, AT_ONCE, (live) => act(teardown, live).catch(ignoring(404, 409)));
+  const each = (
+    targets: LiveObject[],
+    act: (teardown: Teardown, live: LiveObject) => Promise<void>,
+  ): Promise<unknown> => mapBounded(targets, AT_ONCE, (live) => act(teardown, live).catch(ignoring(404, 409)));
 
   const held = objects.filter(isHeld);
   const doomed = held.filter((live) => !isWanted(live));
@@ -116,7 +125,7 @@ export async function tearDown(teardown: Teardown): Promise<Waiting> {
     if (lingering) return `${describe(lingering.resource, lingering.metadata)} to be deleted`;
   }
 
-  const isReferring = (live: Live): boolean =>
+  const isReferring = (live: LiveObject): boolean =>
     !isHeld(live) && !live.metadata.deletionTimestamp && live.owners.some(({ uid }) => leaving.has(uid));
   await each(
     objects.filter((live) => live.holder !== undefined && isReferring(live)),

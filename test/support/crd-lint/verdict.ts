@@ -17,7 +17,7 @@ export async function dryRun(client: Client, crd: object): Promise<string[]> {
     return [];
   } catch (error) {
     if (!hasCode(error, 400, 422)) throw error;
-    return error.code === 400 ? [error.message] : error.message.split(CAUSE).slice(1);
+    return error.httpStatus === 400 ? [error.message] : error.message.split(CAUSE).slice(1);
   }
 }
 

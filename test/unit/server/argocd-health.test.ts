@@ -1,6 +1,6 @@
 import { spawnSync } from 'node:child_process';
 import { expect, test } from 'vitest';
-import { gitOpsVerdicts, no, stamp, yes, type Verdict } from '../../../src/controllers/conditions.ts';
+import { kstatusConditions, no, stamp, yes, type ConditionState } from '../../../src/controllers/conditions.ts';
 import { readDocuments } from '../../../src/text/files.ts';
 import { run } from '../../support/cli.ts';
 
@@ -17,9 +17,9 @@ function toLua(value: unknown): string {
   return `{${Object.entries(value).map(field).join()}}`;
 }
 
-const statusOf = (progressing: Verdict, isReady: boolean, observedGeneration = 2) => ({
+const statusOf = (progressing: ConditionState, isReady: boolean, observedGeneration = 2) => ({
   observedGeneration,
-  conditions: stamp(gitOpsVerdicts(progressing, isReady), [], observedGeneration, 0),
+  conditions: stamp(kstatusConditions(progressing, isReady), [], observedGeneration, 0),
 });
 
 test.skipIf(!hasLua).each([

@@ -121,14 +121,14 @@ test.each([
       status: { conditions: condition ? [condition] : [] },
     })) as never,
   );
-  const { aim, availableUpgrade } = choose(
+  const { desired, availableUpgrade } = choose(
     { spec: { source: { catalog: { packageName: 'p', ...catalog } }, upgrade } } as never,
     history,
     catalogs,
   );
-  if (aim instanceof Failure) expect(aim.message).toContain(expected);
+  if (desired instanceof Failure) expect(desired.message).toContain(expected);
   else
-    expect([aim.target.name, availableUpgrade?.name].filter(Boolean).join(', then ').replaceAll('p.v', '')).toBe(
+    expect([desired.target.name, availableUpgrade?.name].filter(Boolean).join(', then ').replaceAll('p.v', '')).toBe(
       expected,
     );
 });
