@@ -1,6 +1,18 @@
 import js from '@eslint/js';
 import ts from 'typescript-eslint';
 
+const READS_SOURCE = [
+  "MemberExpression[property.name='source'][object.name='spec']",
+  "MemberExpression[property.name='source'][object.property.name='spec']",
+  "MemberExpression[property.name='catalog'][object.name='source']",
+].map((selector) => ({ selector, message: 'Only src/source reads spec.source.' }));
+
+// A Map's or a Set's `delete` takes one argument.
+const DELETES = {
+  selector: "CallExpression[callee.property.name='delete'][arguments.length>1]",
+  message: 'Only src/rollout/teardown deletes from the cluster.',
+};
+
 export default ts.config(
   { ignores: ['dist'] },
   js.configs.recommended,
@@ -18,5 +30,12 @@ export default ts.config(
       '@typescript-eslint/explicit-module-boundary-types': 'error',
       '@typescript-eslint/switch-exhaustiveness-check': ['error', { considerDefaultExhaustiveForUnions: true }],
     },
+  },
+  { files: ['src/**/*.ts'], rules: { 'no-restricted-syntax': ['error', ...READS_SOURCE, DELETES] } },
+  { files: ['src/source/**'], rules: { 'no-restricted-syntax': ['error', DELETES] } },
+  // The sharder is a program of its own.
+  {
+    files: ['src/rollout/teardown/**', 'src/sharder/**'],
+    rules: { 'no-restricted-syntax': ['error', ...READS_SOURCE] },
   },
 );

@@ -6,6 +6,7 @@ import {
   conditionColumn,
   conditions,
   deadlineMinutes,
+  failure,
   integer,
   object,
   observedGeneration,
@@ -104,6 +105,7 @@ const status = object(
     ),
     lastUnpacked: optional(time('When this content was first stored.')),
     progress: optional(progressClock),
+    failure: optional(failure),
   },
   UNOBSERVED,
 );

@@ -7,6 +7,7 @@ import {
   conditions,
   deadlineMinutes,
   dnsLabel,
+  failure,
   freeForm,
   immutable,
   keyedBy,
@@ -15,6 +16,7 @@ import {
   object,
   observedGeneration,
   optional,
+  pendingRemovals,
   progressClock,
   rules,
   skippedObjects,
@@ -102,11 +104,39 @@ const upgrade = object('How upgrades proceed.', {
       pattern: VERSION,
     }),
   ),
+  approvedImage: optional(
+    text(
+      'With Manual approval, an image that may take the place of the one that a version had. status.availableUpgrade shows it.',
+      { maxLength: 1000 },
+    ),
+  ),
   onFailure: optional(
     choice(
       'What happens past the progress deadline. Retry (the default) keeps trying. Rollback restores the last good content, but never its CRDs.',
       ['Retry', 'Rollback'],
     ),
+  ),
+});
+
+const pattern = (what: string): ReturnType<typeof text> =>
+  text(`A regular expression that matches the whole ${what}.`, { maxLength: 253 });
+
+const target = object("Selects among the bundle's objects, as in Kustomize. All that is given must match.", {
+  group: optional(pattern('API group')),
+  version: optional(pattern('API version')),
+  kind: optional(pattern('kind')),
+  name: optional(pattern('name')),
+  namespace: optional(pattern('namespace')),
+  labelSelector: optional(text('A selector such as "app=db,tier in (a, b)".', { maxLength: 1024 })),
+  annotationSelector: optional(text('The same, over annotations.', { maxLength: 1024 })),
+});
+
+const ignoreRule = object('Fields that others may change.', {
+  target: optional(target),
+  paths: list(
+    'JSON pointers, such as /spec/replicas. The empty one stands for the whole object.',
+    text('A JSON pointer.', { maxLength: 1024, pattern: '^(/([^~]|~[01])*)?$' }),
+    { minItems: 1, maxItems: 64 },
   ),
 });
 
@@ -146,6 +176,15 @@ const spec = object('What to install, and how.', {
     ),
   ),
   upgrade: optional(upgrade),
+  drift: optional(
+    object('What is done about changes that others make to the objects.', {
+      ignore: optional(
+        list('Fields that are not repaired. A bundle that changes such a field still sets it.', ignoreRule, {
+          maxItems: 64,
+        }),
+      ),
+    }),
+  ),
   uninstall: optional(
     object('What deleting the extension removes.', {
       crds: optional(
@@ -170,6 +209,12 @@ const bundleFields = {
 };
 const bundle = object('The bundle.', bundleFields);
 
+const availableUpgrade = object('The next upgrade, which waits for approval.', {
+  ...bundleFields,
+  image: optional(text('Set if only the image is new, not the version.')),
+  message: optional(text('How to approve it.')),
+});
+
 const status = object(
   'What the controller last saw.',
   {
@@ -181,7 +226,7 @@ const status = object(
     ),
     install: optional(object('What was last installed. Absent until the first rollout succeeds.', { bundle })),
     resolution: optional(object('What is being aimed for.', { bundle })),
-    availableUpgrade: optional(object('The next upgrade, which waits for spec.upgrade.approvedVersion.', bundleFields)),
+    availableUpgrade: optional(availableUpgrade),
     activeRevisions: optional(
       list(
         'The installed ClusterObjectSet, then those rolling out.',
@@ -193,12 +238,18 @@ const status = object(
       ),
     ),
     skippedObjects: optional(skippedObjects),
+    pendingRemovals: optional(pendingRemovals),
     progress: optional(progressClock),
+    failure: optional(failure),
   },
   UNOBSERVED,
 );
 
 export type BundleIdentity = Static<typeof bundle>;
+export type AvailableUpgrade = Static<typeof availableUpgrade>;
+export type ObjectSelector = Static<typeof target>;
+export type IgnoreRule = Static<typeof ignoreRule>;
+export type Enforcement = 'Strict' | 'LiveData' | 'None';
 export type ExtensionSpec = Static<typeof spec> & { source: { catalog: Static<typeof catalog> } };
 export type ExtensionStatus = Static<typeof status>;
 export type CrdPolicy = NonNullable<NonNullable<ExtensionSpec['uninstall']>['crds']>;

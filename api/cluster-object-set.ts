@@ -7,6 +7,7 @@ import {
   conditions,
   deadlineMinutes,
   dnsLabel,
+  failure,
   freeForm,
   immutable,
   integer,
@@ -14,7 +15,9 @@ import {
   labelSelectorFields,
   list,
   object,
+  objectRefFields,
   optional,
+  pendingRemovals,
   rules,
   skippedObjects,
   text,
@@ -170,7 +173,15 @@ const status = object(
         }),
       ),
     ),
+    objects: optional(
+      list(
+        'The objects that it has applied. They stay its own even if they lose their labels and owner.',
+        object('An applied object.', { ...objectRefFields, uid: text('Its UID.') }),
+      ),
+    ),
     skippedObjects: optional(skippedObjects),
+    pendingRemovals: optional(pendingRemovals),
+    failure: optional(failure),
   },
   staysSet('observedPhases'),
 );

@@ -30,24 +30,38 @@ export const Annotation = {
 
   /** On an extension, as "false": apply CRDs whole, for an operator that needs its new API version to get ready. */
   holdConversion: `${GROUP}/hold-conversion`,
+  /** On an extension, as JSON: what is installed. Unlike the status, it survives a backup and restore. */
+  installed: `${GROUP}/installed`,
 
   // On applied objects
-  /** Names a CRD's revision, since an extension's CRDs have no owner reference. */
+  /** Names the revision of an object that has no owner reference to it: a CRD, or one that its operator controls. */
   revisionUid: `${GROUP}/revision-uid`,
   /** How the applied object differs from its stored manifest, such as which CAs it was given. */
   variant: `${GROUP}/variant`,
   /** On a CRD that outlived its extension: the package that may adopt it. */
   keptFor: `${GROUP}/kept-for`,
-  /** On an OLM v1 release record that has become a revision. */
+  /** On an OLM v1 release record that has become a revision, and on a revision that its extension did not make. */
   adopted: `${GROUP}/adopted`,
 
   // On revisions
   /** Of all that went into rendering, so that unchanged inputs are not rendered again. */
   inputDigest: `${GROUP}/input-digest`,
+  /** The digest that its bundle's reference led to. */
+  bundleDigest: `${GROUP}/bundle-digest`,
+  /** JSON: the configuration that it was rendered with, so that it can be rendered again. */
+  config: `${GROUP}/config`,
+  /** Of the channels and the catalog selector under which its bundle was last chosen. */
+  selection: `${GROUP}/selection`,
   certProvider: `${GROUP}/cert-provider`,
   accountName: `${GROUP}/service-account-name`,
   accountNamespace: `${GROUP}/service-account-namespace`,
   crdPolicy: `${GROUP}/uninstall-crds`,
+  crdEnforcement: `${GROUP}/crd-upgrade-safety`,
+  driftIgnore: `${GROUP}/drift-ignore`,
+  /** Its bundle had been installed before, so it takes nothing away from a live CRD. */
+  reapplies: `${GROUP}/reapplies`,
+  /** It had succeeded before a restore lost its status. */
+  restored: `${GROUP}/restored`,
   /** The best successor of its bundle when it was made. A different one supersedes it if it is still rolling out. */
   nextHop: `${GROUP}/next-hop`,
   /** JSON: the bundle and the extension's generation that failed. */

@@ -9,6 +9,7 @@ import {
   type TString,
   type TUnsafe,
 } from 'typebox';
+import type { FailureCode, FailureData } from './failures.ts';
 
 export const { Optional: optional, Integer: integer } = Type;
 
@@ -52,7 +53,9 @@ export const rules = (...rows: [rule: string, message: string][]): Keywords => (
   'x-kubernetes-validations': rows.map(([rule, message]) => ({ rule, message })),
 });
 
-export const immutable = (field: string): Keywords => rules(['self == oldSelf', `${field} is immutable`]);
+export const UNCHANGED = 'self == oldSelf';
+
+export const immutable = (field: string): Keywords => rules([UNCHANGED, `${field} is immutable`]);
 
 /** Each value of the `tag` field goes with exactly one member field. */
 export const unionOn = (tag: string, members: Record<string, string>): Keywords =>
@@ -101,17 +104,39 @@ export const progressClock = object('The clock of the progress deadline. Present
 
 export type ProgressClock = Static<typeof progressClock>;
 
+export const failure = object('What is wrong or awaited, for programs. Absent while nothing is.', {
+  // No enum, so that a later release can add codes.
+  code: Type.Unsafe<FailureCode>({ type: 'string', description: 'The kind of failure, such as NoBundleFound.' }),
+  message: text('The same, for people.', { maxLength: 32768 }),
+  data: optional(
+    Type.Unsafe<FailureData>({
+      type: 'object',
+      description: 'What it concerns, such as the name of an object.',
+      additionalProperties: { type: 'string' },
+    }),
+  ),
+});
+
+export type FailureStatus = Static<typeof failure>;
+
+export const objectRefFields = {
+  apiVersion: text('Its API version.'),
+  kind: text('Its kind.'),
+  name: text('Its name.'),
+  namespace: optional(text('Its namespace.')),
+};
+
 export const skippedObjects = list(
   'Monitoring and console objects left out because the cluster lacks their API. They are applied when it appears.',
-  object('A skipped object.', {
-    apiVersion: text('Its API version.'),
-    kind: text('Its kind.'),
-    name: text('Its name.'),
-    namespace: optional(text('Its namespace.')),
-  }),
+  object('A skipped object.', objectRefFields),
 );
 
-export type SkippedObject = Static<typeof skippedObjects>[number];
+export const pendingRemovals = list(
+  'Objects that are no longer wanted and could not be removed yet.',
+  object('An object that is still there.', objectRefFields),
+);
+
+export type ObjectRef = Static<typeof skippedObjects>[number];
 
 export const labelSelectorFields = {
   matchLabels: optional(

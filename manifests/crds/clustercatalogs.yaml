@@ -213,6 +213,25 @@ spec:
                     type: string
                     description: What is being aimed for. A new target restarts the clock.
                 description: The clock of the progress deadline. Present only while work is unfinished.
+              failure:
+                type: object
+                required:
+                - code
+                - message
+                properties:
+                  code:
+                    type: string
+                    description: The kind of failure, such as NoBundleFound.
+                  message:
+                    type: string
+                    description: The same, for people.
+                    maxLength: 32768
+                  data:
+                    type: object
+                    description: What it concerns, such as the name of an object.
+                    additionalProperties:
+                      type: string
+                description: What is wrong or awaited, for programs. Absent while nothing is.
             description: What the controller last saw.
             default:
               observedGeneration: -1

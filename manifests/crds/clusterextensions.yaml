@@ -226,6 +226,10 @@ spec:
                     description: With Manual approval, the highest version to upgrade to. status.availableUpgrade shows the next one.
                     maxLength: 64
                     pattern: ^(0|[1-9][0-9]*)([.](0|[1-9][0-9]*)){2}(-[0-9A-Za-z-]+([.][0-9A-Za-z-]+)*)?([+][0-9A-Za-z-]+([.][0-9A-Za-z-]+)*)?$
+                  approvedImage:
+                    type: string
+                    description: With Manual approval, an image that may take the place of the one that a version had. status.availableUpgrade shows it.
+                    maxLength: 1000
                   onFailure:
                     type: string
                     description: What happens past the progress deadline. Retry (the default) keeps trying. Rollback restores the last good content, but never its CRDs.
@@ -233,6 +237,62 @@ spec:
                     - Retry
                     - Rollback
                 description: How upgrades proceed.
+              drift:
+                type: object
+                properties:
+                  ignore:
+                    type: array
+                    items:
+                      type: object
+                      required:
+                      - paths
+                      properties:
+                        target:
+                          type: object
+                          properties:
+                            group:
+                              type: string
+                              description: A regular expression that matches the whole API group.
+                              maxLength: 253
+                            version:
+                              type: string
+                              description: A regular expression that matches the whole API version.
+                              maxLength: 253
+                            kind:
+                              type: string
+                              description: A regular expression that matches the whole kind.
+                              maxLength: 253
+                            name:
+                              type: string
+                              description: A regular expression that matches the whole name.
+                              maxLength: 253
+                            namespace:
+                              type: string
+                              description: A regular expression that matches the whole namespace.
+                              maxLength: 253
+                            labelSelector:
+                              type: string
+                              description: A selector such as "app=db,tier in (a, b)".
+                              maxLength: 1024
+                            annotationSelector:
+                              type: string
+                              description: The same, over annotations.
+                              maxLength: 1024
+                          description: Selects among the bundle's objects, as in Kustomize. All that is given must match.
+                        paths:
+                          type: array
+                          items:
+                            type: string
+                            description: A JSON pointer.
+                            maxLength: 1024
+                            pattern: ^(/([^~]|~[01])*)?$
+                          description: JSON pointers, such as /spec/replicas. The empty one stands for the whole object.
+                          minItems: 1
+                          maxItems: 64
+                      description: Fields that others may change.
+                    description: Fields that are not repaired. A bundle that changes such a field still sets it.
+                    maxItems: 64
+                description: What is done about changes that others make to the objects.
               uninstall:
                 type: object
                 properties:
@@ -366,7 +426,13 @@ spec:
                     description: 'Its release: which build of that version.'
                     maxLength: 20
                     pattern: ^((0|[1-9][0-9]*|[0-9]*[A-Za-z-][0-9A-Za-z-]*)([.](0|[1-9][0-9]*|[0-9]*[A-Za-z-][0-9A-Za-z-]*))*)?$
-                description: The next upgrade, which waits for spec.upgrade.approvedVersion.
+                  image:
+                    type: string
+                    description: Set if only the image is new, not the version.
+                  message:
+                    type: string
+                    description: How to approve it.
+                description: The next upgrade, which waits for approval.
               activeRevisions:
                 type: array
                 items:
@@ -451,6 +517,29 @@ spec:
                       description: Its namespace.
                   description: A skipped object.
                 description: Monitoring and console objects left out because the cluster lacks their API. They are applied when it appears.
+              pendingRemovals:
+                type: array
+                items:
+                  type: object
+                  required:
+                  - apiVersion
+                  - kind
+                  - name
+                  properties:
+                    apiVersion:
+                      type: string
+                      description: Its API version.
+                    kind:
+                      type: string
+                      description: Its kind.
+                    name:
+                      type: string
+                      description: Its name.
+                    namespace:
+                      type: string
+                      description: Its namespace.
+                  description: An object that is still there.
+                description: Objects that are no longer wanted and could not be removed yet.
               progress:
                 type: object
                 required:
@@ -469,6 +558,25 @@ spec:
                     type: string
                     description: What is being aimed for. A new target restarts the clock.
                 description: The clock of the progress deadline. Present only while work is unfinished.
+              failure:
+                type: object
+                required:
+                - code
+                - message
+                properties:
+                  code:
+                    type: string
+                    description: The kind of failure, such as NoBundleFound.
+                  message:
+                    type: string
+                    description: The same, for people.
+                    maxLength: 32768
+                  data:
+                    type: object
+                    description: What it concerns, such as the name of an object.
+                    additionalProperties:
+                      type: string
+                description: What is wrong or awaited, for programs. Absent while nothing is.
             description: What the controller last saw.
             default:
               observedGeneration: -1

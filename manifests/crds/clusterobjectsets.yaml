@@ -411,6 +411,33 @@ spec:
                       - Pending
                   description: One phase.
                 description: How far each phase is.
+              objects:
+                type: array
+                items:
+                  type: object
+                  required:
+                  - apiVersion
+                  - kind
+                  - name
+                  - uid
+                  properties:
+                    apiVersion:
+                      type: string
+                      description: Its API version.
+                    kind:
+                      type: string
+                      description: Its kind.
+                    name:
+                      type: string
+                      description: Its name.
+                    namespace:
+                      type: string
+                      description: Its namespace.
+                    uid:
+                      type: string
+                      description: Its UID.
+                  description: An applied object.
+                description: The objects that it has applied. They stay its own even if they lose their labels and owner.
               skippedObjects:
                 type: array
                 items:
@@ -434,6 +461,48 @@ spec:
                       description: Its namespace.
                   description: A skipped object.
                 description: Monitoring and console objects left out because the cluster lacks their API. They are applied when it appears.
+              pendingRemovals:
+                type: array
+                items:
+                  type: object
+                  required:
+                  - apiVersion
+                  - kind
+                  - name
+                  properties:
+                    apiVersion:
+                      type: string
+                      description: Its API version.
+                    kind:
+                      type: string
+                      description: Its kind.
+                    name:
+                      type: string
+                      description: Its name.
+                    namespace:
+                      type: string
+                      description: Its namespace.
+                  description: An object that is still there.
+                description: Objects that are no longer wanted and could not be removed yet.
+              failure:
+                type: object
+                required:
+                - code
+                - message
+                properties:
+                  code:
+                    type: string
+                    description: The kind of failure, such as NoBundleFound.
+                  message:
+                    type: string
+                    description: The same, for people.
+                    maxLength: 32768
+                  data:
+                    type: object
+                    description: What it concerns, such as the name of an object.
+                    additionalProperties:
+                      type: string
+                description: What is wrong or awaited, for programs. Absent while nothing is.
             description: What the controller last saw.
             x-kubernetes-validations:
             - rule: '!has(oldSelf.observedPhases) || oldSelf.observedPhases.size() == 0 || has(self.observedPhases)'

@@ -53,6 +53,10 @@ rules:
       - validatingwebhookconfigurations
       - verticalpodautoscalers
     verbs: [get]
+  # Those of a Deployment that was replaced. Deleting it along with them would take all else that it owns.
+  - apiGroups: [apps]
+    resources: [replicasets]
+    verbs: [delete]
   - apiGroups: ['']
     resources: [events]
     verbs: [create, patch]

@@ -42,7 +42,7 @@ const PROFILES = new Map<string, [SecureVersion, string[]]>([
 const CLASSIC_CURVES = ['X25519', 'prime256v1', 'secp256r1', 'secp384r1', 'secp521r1'];
 const HYBRID_CURVES = ['X25519MLKEM768', 'SecP256r1MLKEM768', 'SecP384r1MLKEM1024'];
 
-const refusal = (message: string): Failure => new Failure(message, 'InvalidConfiguration');
+const refusal = (message: string): Failure => new Failure(message, { code: 'InvalidConfiguration' });
 
 const notAmong = (flag: string, value: string, known: Iterable<string>): Failure =>
   refusal(`${flag}: ${JSON.stringify(value)} is not one of ${[...known].join(', ')}`);

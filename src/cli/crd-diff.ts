@@ -1,3 +1,4 @@
+import type { Enforcement } from '../../api/cluster-extension.ts';
 import { Option, type Command } from 'commander';
 import { diffCrd, droppedCrd } from '../crd/diff/diff.ts';
 import { isError, sortFindings, type CrdFinding } from '../crd/diff/finding.ts';
@@ -6,7 +7,7 @@ import type { Crd } from '../crd/types.ts';
 import { toV1 } from '../crd/v1beta1.ts';
 import type { Client } from '../kube/client.ts';
 import { CRDS } from '../kube/resources.ts';
-import { checkCrdUpgrades, type Enforcement } from '../crd/live/safety.ts';
+import { checkCrdUpgrades } from '../crd/live/safety.ts';
 import { Failure } from '../util/errors.ts';
 import { paint, printable, printJson } from '../util/terminal.ts';
 import { byName, loadCrds } from './crd-sources.ts';

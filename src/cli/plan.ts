@@ -10,6 +10,7 @@ import type { Stated } from '../plan/offline-baseline.ts';
 import { plan } from '../plan/plan.ts';
 import type { Plan } from '../plan/report.ts';
 import type { Settings } from '../plan/context.ts';
+import { packageNameOf } from '../source/catalog.ts';
 import { toJson } from '../text/json-output.ts';
 import { Failure, messageOf } from '../util/errors.ts';
 import { print } from '../util/terminal.ts';
@@ -35,18 +36,18 @@ const isOffline = ({ offline, catalog, kubeconfig, context }: Options): boolean 
   !!offline || (!!catalog && !kubeconfig && !context);
 
 function planWith(options: Options, input: Input, old: Input, live: ClusterCatalog[], client?: Client): Promise<Plan> {
-  const wanted = [...input.extensions, ...old.extensions].map(({ spec }) => spec.source.catalog.packageName);
+  const wanted = [...input.extensions, ...old.extensions].map(packageNameOf);
   const catalogsOf = (applied: ClusterCatalog[]): Catalogs =>
     new Catalogs(options.catalog ? givenCatalogs(options.catalog) : sourcesAfter(live, applied), wanted, packageReader);
   const catalogs = catalogsOf(input.catalogs);
   if (options.catalog && input.catalogs.length > 0)
     input.notes.push("--catalog takes the place of the input's ClusterCatalogs");
-  const past = {
+  const before = {
     extensions: old.extensions,
     catalogs: !options.catalog && old.catalogs.length > 0 ? catalogsOf(old.catalogs) : catalogs,
     installed: options.installed ?? [],
   };
-  return plan({ client, input, settings: options, catalogs, readBundle: bundleReader() }, past);
+  return plan({ client, input, settings: options, catalogs, readBundle: bundleReader() }, before);
 }
 
 async function planFor(options: Options): Promise<Plan> {

@@ -1,6 +1,6 @@
 // How the state of some work becomes conditions, the same for all three resources.
-import type { Condition, ProgressClock } from '../../api/schema-parts.ts';
-import type { Failure } from '../util/errors.ts';
+import { FAILURE_REASONS, isTerminal } from '../../api/failures.ts';
+import type { Condition, FailureStatus, ProgressClock } from '../../api/schema-parts.ts';
 
 export type ConditionState = Pick<Condition, 'status' | 'reason' | 'message'>;
 
@@ -13,7 +13,6 @@ export const DEADLINE_EXCEEDED = 'ProgressDeadlineExceeded';
 const MAX_MESSAGE_BYTES = 32_768;
 const TRUNCATED = '\n\n... [message truncated]';
 const SOCKET_PAIR = /\b(read|write) (tcp|udp) \S+->\S+: /g;
-const EXPIRY_PREFIX = /^\w+ has not rolled out for \S+ minute\(s\)\. Last status: /;
 
 export function fitted(message: string, limit = MAX_MESSAGE_BYTES): string {
   // Ports differ on every retry, and would rewrite the status each time.
@@ -27,42 +26,44 @@ export function fitted(message: string, limit = MAX_MESSAGE_BYTES): string {
 
 export const wholeSeconds = (ms: number): string => new Date(ms).toISOString().replace(/\.\d+Z$/, 'Z');
 
-/** Undefined verdicts are left out. A transition time moves only when the status does. */
+/** Undefined states are left out. A transition time moves only when the status does. */
 export function stamp(
-  verdicts: Record<string, ConditionState | undefined>,
+  states: Record<string, ConditionState | undefined>,
   previous: Condition[] = [],
   generation: number | undefined,
   now: number,
 ): Condition[] {
-  return Object.entries(verdicts).flatMap(([type, verdict]) => {
-    if (!verdict) return [];
-    const { status, reason, message } = verdict;
+  return Object.entries(states).flatMap(([type, state]) => {
+    if (!state) return [];
+    const { status, reason, message } = state;
     const before = previous.find((condition) => condition.type === type);
     const lastTransitionTime = before?.status === status ? before.lastTransitionTime : wholeSeconds(now);
     return { type, status, reason, message: fitted(message), lastTransitionTime, observedGeneration: generation };
   });
 }
 
-export const progressingFor = (failure: Failure): ConditionState =>
-  (failure.terminal ? no : yes)(failure.reason, failure.message);
+export const failureStatus = ({ code, message, data }: FailureStatus): FailureStatus => ({
+  code,
+  message: fitted(message),
+  data,
+});
+
+export function progressingFor({ code, message }: FailureStatus): ConditionState {
+  // A later release may have left a code that this one lacks.
+  const reason = FAILURE_REASONS[code] ?? 'Retrying';
+  return (isTerminal(reason) ? no : yes)(reason, message);
+}
 
 /** Infinity if there is none. */
 export const deadlineMsOf = (spec: { progressDeadlineMinutes?: number }, defaultMs: number): number =>
   (spec.progressDeadlineMinutes ?? 0) * 60_000 || defaultMs || Infinity;
 
-export function pastDeadline(subject: string, verdict: ConditionState, deadlineMs: number): ConditionState {
-  if (verdict.status === 'False') return verdict;
+export function pastDeadline(subject: string, state: ConditionState, deadlineMs: number): ConditionState {
+  if (state.status === 'False') return state;
   return no(
     DEADLINE_EXCEEDED,
-    `${subject} has not rolled out for ${Number((deadlineMs / 60_000).toFixed(2))} minute(s). Last status: ${verdict.message}`,
+    `${subject} has not rolled out for ${Number((deadlineMs / 60_000).toFixed(2))} minute(s). Last status: ${state.message}`,
   );
-}
-
-/** What a Progressing condition said before its deadline passed. */
-export function beforeDeadline(verdict: ConditionState): ConditionState {
-  if (verdict.reason !== DEADLINE_EXCEEDED) return verdict;
-  const message = verdict.message.replace(EXPIRY_PREFIX, '');
-  return yes(/^(Revision \S* is rolling out\.|Preparing |Pulling )/.test(message) ? 'RollingOut' : 'Retrying', message);
 }
 
 /** The running clock, or a new one if the generation or the target is new. Losing sight of the target changes nothing. */

@@ -3,10 +3,15 @@ import { isDeepStrictEqual } from 'node:util';
 import type { ClusterObjectSet } from '../../api/cluster-object-set.ts';
 import { keyOf } from '../../api/object.ts';
 import { entriesOf, loadContent, ManifestReader, objectsOf, type Content } from '../revision/content.ts';
+import type { Client } from '../kube/client.ts';
+import type { DeclaredObject } from '../revision/declared.ts';
 import { limiter } from '../util/concurrency.ts';
-import type { Context } from './context.ts';
 
-type Sources = Pick<Context, 'client' | 'secrets' | 'systemNamespace'>;
+interface Sources {
+  client: Client;
+  secrets: { get(key: string): { metadata: { resourceVersion?: string } } | undefined };
+  systemNamespace: string;
+}
 
 export class ContentCache {
   readonly #sources: Sources;
@@ -56,6 +61,12 @@ export class ContentCache {
     const content = known && isDeepStrictEqual(known.content.digests, loaded.digests) ? known.content : loaded;
     this.#known.set(revision.metadata.uid, { content, stamp });
     return content;
+  }
+
+  /** A revision that cannot be read adds none. */
+  async objectsIn(revisions: ClusterObjectSet[]): Promise<DeclaredObject[]> {
+    const contents = await Promise.all(revisions.map((revision) => this.get(revision).catch(() => undefined)));
+    return contents.flatMap((content) => (content ? objectsOf(content) : []));
   }
 
   /** Drops the manifests, which can be read again, and keeps the rest. */

@@ -7,6 +7,8 @@ import type { KubeObject, Manifest, ObjectMeta } from '../../api/object.ts';
 import type { CertProvider } from '../bundle/render.ts';
 import type { CatalogStore } from '../catalog/store.ts';
 import type { AccountMode } from '../revision/build.ts';
+import type { HelmRecord } from '../install/adopt/olm-v1.ts';
+import type { WebhookOutages } from '../rollout/teardown/outages.ts';
 import { ignoring } from '../kube/api-error.ts';
 import type { Client } from '../kube/client.ts';
 import type { Informer } from '../kube/informer.ts';
@@ -30,11 +32,7 @@ export interface Settings {
 }
 
 /** A Secret in the system namespace. */
-export interface SystemSecret {
-  metadata: Pick<ObjectMeta, 'name' | 'namespace' | 'resourceVersion' | 'labels'>;
-  ownerUid?: string;
-  adopted: boolean;
-}
+export type SystemSecret = HelmRecord;
 
 export interface Context extends Settings {
   catalogs: Informer<ClusterCatalog>;
@@ -44,10 +42,14 @@ export interface Context extends Settings {
   namespaces: Informer<Manifest, { metadata: ObjectMeta }>;
   objects: LiveObjects;
   contents: ContentCache;
+  outages: WebhookOutages;
   extensionReporter: Reporter<ClusterExtension>;
   revisionReporter: Reporter<ClusterObjectSet>;
   /** By the key of `rolloutKeyOf`. */
   revisionsAt(key: string): ClusterObjectSet[];
+  extensionAt(key: string): ClusterExtension | undefined;
+  /** The stored Secrets with this owner name that no revision owns. */
+  unownedSecretsOf(ownerName: string): SystemSecret[];
   helmRecordsOf(extensionName: string): SystemSecret[];
   wakeRollout(key: string): void;
   /** Resolves when no pass for that key is under way. */

@@ -2,19 +2,20 @@
 import type { ClusterCatalog } from '../../api/cluster-catalog.ts';
 import type { ClusterExtension } from '../../api/cluster-extension.ts';
 import type { ClusterObjectSet } from '../../api/cluster-object-set.ts';
-import { Annotation } from '../../api/keys.ts';
 import type { Manifest, ObjectMeta } from '../../api/object.ts';
 import { CATALOGS, EXTENSIONS, REVISIONS } from '../../api/resources.ts';
+import { summariseSecret } from '../install/adopt/olm-v1.ts';
 import { hasCode } from '../kube/api-error.ts';
 import { Informer } from '../kube/informer.ts';
 import { WorkQueue, type Next } from '../kube/queue.ts';
 import { CRDS, NAMESPACES, SECRETS } from '../kube/resources.ts';
 import { LiveObjects } from '../rollout/live-objects.ts';
+import { WebhookOutages } from '../rollout/teardown/outages.ts';
 import { messageOf } from '../util/errors.ts';
 import { CatalogLoader } from './catalog/loader.ts';
 import { CatalogReconciler } from './catalog/reconciler.ts';
 import { ContentCache } from './content-cache.ts';
-import { type Context, type Settings, type SystemSecret } from './context.ts';
+import { type Context, type Settings } from './context.ts';
 import { ExtensionReconciler } from './extension/reconciler.ts';
 import { Reporter } from './reporter.ts';
 import { ObjectSetReconciler } from './object-set/reconciler.ts';
@@ -23,14 +24,6 @@ import { Wakeups, type Queues } from './wakeups.ts';
 interface ManagerOptions extends Settings {
   onReconcile?: (controller: string, outcome: 'success' | 'retry' | 'error', seconds: number) => void;
 }
-
-const keepSecret = ({
-  metadata: { name, namespace, resourceVersion, labels, ownerReferences, annotations },
-}: Manifest): SystemSecret => ({
-  metadata: { name, namespace, resourceVersion, labels },
-  ownerUid: ownerReferences?.[0]?.uid,
-  adopted: annotations?.[Annotation.adopted] === 'true',
-});
 
 export class Manager {
   readonly #context: Context;
@@ -56,7 +49,7 @@ export class Manager {
     const secrets = new Informer(client, SECRETS, {
       namespace: systemNamespace,
       metadataOnly: true,
-      keep: keepSecret,
+      keep: summariseSecret,
       onError,
       onChange: (now, before) => this.#wakeups.secretChanged(now, before),
     });
@@ -71,7 +64,9 @@ export class Manager {
       }),
       namespaces: new Informer<Manifest, { metadata: ObjectMeta }>(client, NAMESPACES, {
         metadataOnly: true,
-        keep: ({ metadata: { name, resourceVersion } }: Manifest) => ({ metadata: { name, resourceVersion } }),
+        keep: ({ metadata: { name, resourceVersion, deletionTimestamp } }: Manifest) => ({
+          metadata: { name, resourceVersion, deletionTimestamp },
+        }),
         onError,
         onChange: (now, before) => now && !before && this.#wakeups.namespaceCreated(now.metadata.name),
       }),
@@ -81,9 +76,12 @@ export class Manager {
         onApiChange: (group) => this.#wakeups.apiChanged(group),
       }),
       contents: new ContentCache({ client, secrets, systemNamespace }),
+      outages: new WebhookOutages(),
       extensionReporter: new Reporter(client, extensions, log),
       revisionReporter: new Reporter(client, revisions, log),
       revisionsAt: (key) => this.#wakeups.revisionsAt(key),
+      extensionAt: (key) => this.#wakeups.extensionAt(key),
+      unownedSecretsOf: (ownerName) => this.#wakeups.unownedSecretsOf(ownerName),
       helmRecordsOf: (name) => this.#wakeups.helmRecordsOf(name),
       wakeRollout: (key) => this.#queues.clusterobjectset.add(key),
       rolloutIdle: (key) => this.#queues.clusterobjectset.running(key),
@@ -95,12 +93,12 @@ export class Manager {
     const queue = (
       controller: string,
       concurrency: number,
-      reconciler: { reconcile(key: string): Promise<Next> },
+      reconciler: { reconcile(key: string, stepAside: () => void): Promise<Next> },
     ): WorkQueue =>
       new WorkQueue({
         concurrency,
         firstRetryMs: 100,
-        work: (key) => reconciler.reconcile(key),
+        work: (key, stepAside) => reconciler.reconcile(key, stepAside),
         onError: (error, name) =>
           log[hasCode(error, 409) ? 'debug' : 'warn'](
             { controller, name, error: messageOf(error) },

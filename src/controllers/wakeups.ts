@@ -3,7 +3,7 @@ import { isDeepStrictEqual } from 'node:util';
 import type { ClusterCatalog } from '../../api/cluster-catalog.ts';
 import type { ClusterExtension } from '../../api/cluster-extension.ts';
 import type { ClusterObjectSet } from '../../api/cluster-object-set.ts';
-import { Label } from '../../api/keys.ts';
+import { Annotation, Label } from '../../api/keys.ts';
 import type { KubeObject } from '../../api/object.ts';
 import { isWithdrawn } from '../source/catalog.ts';
 import { releaseNameOf } from '../install/adopt/olm-v1.ts';
@@ -27,8 +27,18 @@ function rolloutKeyOf({ metadata }: ClusterObjectSet): string {
   return ownerName ? ownerKey(ownerName) : `set/${metadata.name}`;
 }
 
-const isRespecified = (now?: KubeObject, before?: KubeObject): boolean =>
-  now?.metadata.uid !== before?.metadata.uid || now?.metadata.generation !== before?.metadata.generation;
+type Specified = KubeObject & { spec: unknown };
+
+// The spec itself too, since a restored etcd can give one generation two meanings.
+const isRespecified = (now?: Specified, before?: Specified): boolean =>
+  now?.metadata.uid !== before?.metadata.uid ||
+  now?.metadata.generation !== before?.metadata.generation ||
+  !isDeepStrictEqual(now?.spec, before?.spec);
+
+const unownedUnder = (secret: SystemSecret | undefined): string | undefined =>
+  secret?.metadata.labels?.[Label.revisionName] && !secret.ownerUid
+    ? secret.metadata.labels[Label.ownerName]
+    : undefined;
 
 export class Wakeups {
   readonly #context: Context;
@@ -40,6 +50,7 @@ export class Wakeups {
   readonly #keysByRevisionUid = new Index();
   readonly #extensionsByKey = new Index();
   readonly #helmRecords = new Index();
+  readonly #unownedSecrets = new Index();
   readonly #settling = new Map<string, NodeJS.Timeout>();
 
   constructor(
@@ -60,9 +71,21 @@ export class Wakeups {
     return this.#revisionsByKey.get(key).flatMap((name) => this.#context.revisions.get(name) ?? []);
   }
 
+  extensionAt(key: string): ClusterExtension | undefined {
+    return this.#context.extensions.get(this.#extensionsByKey.get(key)[0] ?? '');
+  }
+
   helmRecordsOf(extensionName: string): SystemSecret[] {
+    return this.#secretsNamed(this.#helmRecords.get(extensionName));
+  }
+
+  unownedSecretsOf(ownerName: string): SystemSecret[] {
+    return this.#secretsNamed(this.#unownedSecrets.get(ownerName));
+  }
+
+  #secretsNamed(names: string[]): SystemSecret[] {
     const { secrets, systemNamespace } = this.#context;
-    return this.#helmRecords.get(extensionName).flatMap((name) => secrets.get(`${systemNamespace}/${name}`) ?? []);
+    return names.flatMap((name) => secrets.get(`${systemNamespace}/${name}`) ?? []);
   }
 
   stop(): void {
@@ -95,9 +118,7 @@ export class Wakeups {
       !isWithdrawn(catalog) && [
         catalog.spec.priority,
         { ...catalog.metadata.labels, [Label.catalogName]: name },
-        this.#content.servedRef(name)
-          ? undefined
-          : ['Serving', 'Progressing'].map((type) => conditionOf(catalog, type)?.message),
+        this.#content.servedRef(name) ? undefined : [conditionOf(catalog, 'Serving')?.status, catalog.status?.failure],
       ];
     if (!isDeepStrictEqual(bearing(now), bearing(before))) this.wakeAllExtensions();
   }
@@ -107,8 +128,8 @@ export class Wakeups {
     const key = ownerKey(shortened(name));
     this.#extensionsByKey.move(name, before && key, now && key);
     if (!now) this.#context.extensionReporter.forget(name);
-    if (before && !isDeepStrictEqual(now?.metadata.annotations, before.metadata.annotations))
-      this.#context.wakeRollout(key);
+    const [holds, held] = [now, before].map((it) => it?.metadata.annotations?.[Annotation.holdConversion]);
+    if (before && holds !== held) this.#context.wakeRollout(key);
     if (isRespecified(now, before)) {
       this.#extension.attempts.cancel(name);
       if (before) this.#context.wakeRollout(key);
@@ -150,6 +171,7 @@ export class Wakeups {
     const { name, labels } = (now ?? before)?.metadata ?? { name: '' };
     const release = now && releaseNameOf(now.metadata);
     this.#helmRecords.move(name, before && releaseNameOf(before.metadata), release);
+    this.#unownedSecrets.move(name, unownedUnder(before), unownedUnder(now));
     if (release) this.#queues.clusterextension.add(release);
     const ownerName = labels?.[Label.ownerName];
     if (!this.#context.revisions.synced || (ownerName && this.#context.contents.publishing.has(ownerKey(ownerName))))
@@ -161,7 +183,7 @@ export class Wakeups {
       ? [ownerKey(ownerName)]
       : [...this.#context.revisions.values()].filter(refersToIt).map(rolloutKeyOf)) {
       this.#context.wakeRollout(key);
-      if (!now) this.#wakeExtensions(this.#extensionsByKey.get(key));
+      if (!now || !now.ownerUid) this.#wakeExtensions(this.#extensionsByKey.get(key));
     }
   }
 
@@ -187,7 +209,7 @@ export class Wakeups {
         this.#wakeExtensions(this.#extension.installer.waiting.keys());
         const needsIt = (revision: ClusterObjectSet): boolean =>
           !!revision.status?.skippedObjects?.some(({ apiVersion }) => apiVersion.startsWith(`${group}/`)) ||
-          !!conditionOf(revision, 'Progressing')?.message.includes(`.${group}/`);
+          revision.status?.failure?.code === 'ApiNotServed';
         for (const revision of this.#context.revisions.values())
           if (needsIt(revision)) this.#context.wakeRollout(rolloutKeyOf(revision));
       };

@@ -81,7 +81,7 @@ export function inlineRefs(root: Schema, rootResolver: Resolver): Schema {
   function follow(ref: string, resolve: Resolver, path: string[], open: string[]): Schema {
     const place = path.join('').slice(1);
     const refuse = (cause: string): Failure =>
-      new Failure(`$ref ${JSON.stringify(ref)} at ${place || 'the root'}: ${cause}`, 'Blocked');
+      new Failure(`$ref ${JSON.stringify(ref)} at ${place || 'the root'}: ${cause}`, { code: 'InvalidInput' });
     let target: Referent;
     try {
       target = resolve(ref, place);
@@ -97,7 +97,9 @@ export function inlineRefs(root: Schema, rootResolver: Resolver): Schema {
 
   function inline(schema: Schema, resolve: Resolver, path: string[], open: string[]): Schema {
     if (++nodes > MAX_NODES || Math.max(path.length, open.length) > MAX_DEPTH) {
-      throw new Failure(`the schema expands beyond the limit of ${MAX_NODES} nodes or ${MAX_DEPTH} levels`, 'Blocked');
+      throw new Failure(`the schema expands beyond the limit of ${MAX_NODES} nodes or ${MAX_DEPTH} levels`, {
+        code: 'InvalidInput',
+      });
     }
     const { refs, own } = separate(withoutScaffolding(schema));
     const node = mapChildren(own, (child, step) => inline(child, resolve, [...path, step], open));

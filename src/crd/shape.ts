@@ -71,7 +71,7 @@ const each = (read: Reader, ...keys: string[]): Record<string, Reader> =>
 
 const schema: Reader = (value, depth) => {
   if (depth < MAX_SCHEMA_DEPTH) return keywords(value ?? {}, depth + 1);
-  throw new Failure(`a CRD's schema is nested more than ${MAX_SCHEMA_DEPTH} levels deep`, 'Blocked');
+  throw new Failure(`a CRD's schema is nested more than ${MAX_SCHEMA_DEPTH} levels deep`, { code: 'InvalidInput' });
 };
 const schemas = listOf(schema);
 const texts = listOf(text);
@@ -151,6 +151,8 @@ export function wellShaped(manifest: unknown, label: string): unknown {
     return crd(manifest, 0);
   } catch (error) {
     if (!(error instanceof Misshapen)) throw error;
-    throw new Failure(`${label} is malformed: ${error.path.slice(1) || 'the document'} ${error.message}`, 'Blocked');
+    throw new Failure(`${label} is malformed: ${error.path.slice(1) || 'the document'} ${error.message}`, {
+      code: 'InvalidInput',
+    });
   }
 }

@@ -85,13 +85,15 @@ export function toV1(manifest: unknown): Crd {
   const label = typeof name === 'string' ? `CRD ${JSON.stringify(name)}` : 'a CRD';
   const apiVersion = valueAt(manifest, ['apiVersion']);
   if (valueAt(manifest, ['kind']) !== 'CustomResourceDefinition' || (apiVersion !== V1 && apiVersion !== V1BETA1)) {
-    throw new Failure(`${label} must be a CustomResourceDefinition of apiVersion ${V1} or ${V1BETA1}`, 'Blocked');
+    throw new Failure(`${label} must be a CustomResourceDefinition of apiVersion ${V1} or ${V1BETA1}`, {
+      code: 'InvalidInput',
+    });
   }
 
   const read = wellShaped(manifest, label) as Crd;
   const crd = apiVersion === V1 ? read : { ...read, apiVersion: V1, spec: convertSpec(read.spec) };
   if (!crd.spec.versions?.length) {
-    throw new Failure(`${label} is malformed: spec.versions must list at least one version`, 'Blocked');
+    throw new Failure(`${label} is malformed: spec.versions must list at least one version`, { code: 'InvalidInput' });
   }
   return crd;
 }

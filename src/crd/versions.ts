@@ -1,3 +1,4 @@
+import type { Resource } from '../kube/resources.ts';
 import { compareText, valueAt } from '../util/json.ts';
 import { schemaOf, type Crd, type CrdVersion, type Schema } from './types.ts';
 import { preservingEverywhere } from './v1beta1.ts';
@@ -32,4 +33,18 @@ function rank(name: string): [stage: number, major: number, minor: number] {
 export function compareVersions(a: string, b: string): number {
   const [x, y] = [rank(a), rank(b)];
   return x[0] - y[0] || x[1] - y[1] || x[2] - y[2] || compareText(b, a);
+}
+
+export const resourceOf = ({ spec }: Crd, version: string): Resource => ({
+  apiVersion: `${spec.group}/${version}`,
+  kind: spec.names.kind,
+  plural: spec.names.plural,
+  namespaced: spec.scope === 'Namespaced',
+});
+
+/** Undefined if no version is served. The storage version comes first, as it answers even while a webhook is down. */
+export function servedResourceOf(crd: Crd): Resource | undefined {
+  const served = crd.spec.versions.filter((version) => version.served);
+  const version = served.find(({ storage }) => storage) ?? served[0];
+  return version && resourceOf(crd, version.name);
 }

@@ -1,157 +1,227 @@
-// From a chosen bundle to the objects of a revision, and the checks that stand before it. Nothing here writes.
+// The objects and annotations of a revision to be, from a bundle, an earlier revision or a predecessor. Nothing here writes.
 import type { ClusterExtension } from '../../api/cluster-extension.ts';
 import type { ClusterObjectSet } from '../../api/cluster-object-set.ts';
 import { Annotation } from '../../api/keys.ts';
-import { groupKindOf, identityOf, isCrd, type KubeObject, type Manifest } from '../../api/object.ts';
+import { isCrd, type Manifest } from '../../api/object.ts';
 import type { Bundle } from '../bundle/read.ts';
 import { renderBundle, type CertProvider } from '../bundle/render.ts';
-import type { CrdFinding } from '../crd/diff/finding.ts';
 import type { Client } from '../kube/client.ts';
-import type { Resource } from '../kube/resources.ts';
-import {
-  describeUnmet,
-  providedApis,
-  unmetDependencies,
-  unmetKubeVersion,
-  type InstalledBundle,
-} from '../resolve/dependencies.ts';
+import type { Account } from '../rbac/accounts.ts';
 import type { Property } from '../resolve/types.ts';
-import { valueAt } from '../util/json.ts';
-import { annotationOf, type History, type BundleRef } from '../revision/history.ts';
-import { crdPolicyOf, inputDigestOf, storedForm, type Account } from '../revision/build.ts';
+import {
+  bundleAnnotations,
+  inputDigestOf,
+  settingsAnnotations,
+  storedForm,
+  type Annotations,
+} from '../revision/build.ts';
+import {
+  annotationOf,
+  bundleOf,
+  isSameVersion,
+  type BundleRef,
+  type History,
+  type RolledBack,
+} from '../revision/history.ts';
+import { followsMovedTag } from './approval.ts';
+import { selectionOf } from '../source/catalog.ts';
+import type { Desired } from './choice.ts';
+import { failingAs, Failure } from '../util/errors.ts';
+import { parseJson, sortedJson } from '../util/json.ts';
+import { readRelease, type UnadoptedRelease } from './adopt/olm-v1.ts';
+import { certProviderFor, certProviderIn } from './cert-provider.ts';
+import { isGoingBack, withLiveCrds } from './live-crds.ts';
+import type { DraftStep } from './next-step.ts';
+import { requirementsOf, type Requirements } from './requirements.ts';
 
-export interface Prerequisites {
-  properties: Property[];
-  minKubeVersion?: string;
+export interface Draft {
+  /** `account`: an existing revision, which is to be written by another account from now on. */
+  cause: DraftStep['kind'] | 'account';
+  bundle: BundleRef;
+  /** Absent for a bundle that has been installed already, so that a change of configuration never waits for them. */
+  requirements?: Requirements;
+  /** The catalog's properties of the bundle, which outrank its own. */
+  properties?: Property[];
+  /** Known as soon as the bundle is read, so that they can be checked even if its configuration is wrong. */
+  crds: Manifest[];
+  /** Why there are none, if the bundle cannot be rendered. */
+  objects: Manifest[] | Failure;
+  annotations: Annotations;
+  /** Its objects may still have the owner references that OLM v1 gave them. */
+  isFromOlmv1?: boolean;
 }
 
-export interface ClusterFacts {
-  findApi(apiVersion: string, kind: string): Promise<Resource | undefined>;
-  serverVersion(): Promise<string>;
-  installedBundles(): Promise<InstalledBundle[]>;
-  providersOf: (group: string, version: string, kind: string) => Promise<string[]>;
+export interface DraftInput {
+  extension: ClusterExtension;
+  history: History;
+  current?: BundleRef;
+  account?: Account;
+  certProvider: CertProvider;
+  /** Absent without a cluster. */
+  client?: Client;
+  readBundle: (image: string) => Promise<{ content: Bundle; digest?: string }>;
+  manifestsOf: (revision: ClusterObjectSet) => Promise<Manifest[]>;
 }
 
-const NEEDS = ['olm.package.required', 'olm.gvk.required', 'olm.constraint'];
-
-/** The catalog's word on dependencies where there is one, and the APIs of the CRDs that the bundle really ships. */
-export function prerequisitesOf(bundle: Bundle, catalogProperties: Property[] | undefined): Prerequisites {
-  const needs = (catalogProperties ?? bundle.properties).filter(({ type }) => NEEDS.includes(type));
-  const shipped = (needs.length > 0 ? bundle.crds : []).flatMap((crd) => {
-    const [group, kind, versions] = [['group'], ['names', 'kind'], ['versions']].map((path) => valueAt(crd.spec, path));
-    return (Array.isArray(versions) ? versions : []).map((version) => ({
-      type: 'olm.gvk',
-      value: { group, kind, version: valueAt(version, ['name']) },
-    }));
-  });
-  // The copy lets go of the files that these strings were cut from.
-  return structuredClone({ properties: [...needs, ...shipped], minKubeVersion: bundle.minKubeVersion });
-}
-
-/** What the bundle is waiting for, if anything. */
-export async function unmetPrerequisites(
-  { properties, minKubeVersion }: Prerequisites,
-  facts: ClusterFacts,
-): Promise<string | undefined> {
-  const problems = [minKubeVersion && unmetKubeVersion(minKubeVersion, await facts.serverVersion())];
-  if (properties.length > 0) {
-    const unmet = await unmetDependencies(properties, {
-      installed: await facts.installedBundles(),
-      serves: async (group, version, kind) => !!(await facts.findApi(group ? `${group}/${version}` : version, kind)),
-      shipped: providedApis(properties),
-    });
-    if (unmet.length > 0)
-      problems.push(
-        `${await describeUnmet(unmet, facts.providersOf)}. Install what is missing, and this extension goes on by itself`,
-      );
-  }
-  const found = problems.filter(Boolean);
-  return found.length > 0 ? found.map((problem) => `the bundle ${problem}`).join('; ') : undefined;
-}
+const MAX_CONFIG_LENGTH = 64 * 1024;
+const KEPT_BY_ROLLBACK = [
+  Annotation.inputDigest,
+  Annotation.certProvider,
+  Annotation.properties,
+  Annotation.bundleDigest,
+  Annotation.config,
+  Annotation.selection,
+];
 
 export async function renderRevision(
   extension: ClusterExtension,
-  target: BundleRef,
-  bundle: Bundle,
+  bundle: BundleRef,
+  content: Bundle,
   certProvider: CertProvider,
 ): Promise<Manifest[]> {
   const { namespace, config } = extension.spec;
-  const objects = await renderBundle(bundle, { namespace, config: config?.inline, certProvider });
-  return objects.map((object) => storedForm(extension, target, object));
-}
-
-/** The provider whose certificates these objects use, if they use any. */
-export function certProviderIn(objects: KubeObject[]): CertProvider | undefined {
-  const marks: [CertProvider, string][] = [
-    ['builtin', Annotation.injectCaFrom],
-    ['cert-manager', 'cert-manager.io/inject-ca-from'],
-    ['openshift', 'service.beta.openshift.io/inject-cabundle'],
-  ];
-  const clients = objects.filter(
-    (object) =>
-      groupKindOf(object).includes('WebhookConfiguration.') ||
-      valueAt(object, ['spec', 'conversion', 'strategy']) === 'Webhook',
+  const objects = await renderBundle(content, { namespace, config: config?.inline, certProvider }).catch(
+    failingAs('InvalidBundle'),
   );
-  return marks.find(([, key]) => clients.some(({ metadata }) => metadata.annotations?.[key] !== undefined))?.[0];
+  return objects.map((object) => storedForm(extension, bundle, object));
 }
 
-/** Certificates stay with the provider that issued them. */
-export async function certProviderFor(
-  { installed }: History,
-  configured: CertProvider,
-  manifestsOf: (revision: ClusterObjectSet) => Promise<KubeObject[]>,
-): Promise<CertProvider> {
-  const recorded = annotationOf(installed, Annotation.certProvider) as CertProvider | undefined;
-  if (recorded || !installed || annotationOf(installed, Annotation.inputDigest)) return recorded ?? configured;
-  return certProviderIn(await manifestsOf(installed)) ?? configured;
+const commonAnnotations = ({ extension, account }: DraftInput, bundle: BundleRef): Annotations => ({
+  ...bundleAnnotations(extension, bundle),
+  ...settingsAnnotations(extension, account),
+});
+
+/** The very content that a revision was made from, even if its tag has moved since. */
+function pinnedImage(revision: ClusterObjectSet): string {
+  const [{ image }, digest] = [bundleOf(revision), annotationOf(revision, Annotation.bundleDigest)];
+  return digest && !image.includes('@') ? `${image}@${digest}` : image;
 }
 
-/** Whether the newest revision was rendered from just these inputs. A provider counts only if it was used. */
-export function isRendered(
-  extension: ClusterExtension,
-  { newest, installed }: History,
-  target: BundleRef,
-  configured: CertProvider,
-): boolean {
-  const used = annotationOf(newest, Annotation.certProvider);
-  const wanted = annotationOf(installed, Annotation.certProvider) ?? configured;
-  return (
-    annotationOf(newest, Annotation.inputDigest) === inputDigestOf(extension, target) && (used ?? wanted) === wanted
+function imageToPull({ extension, history }: DraftInput, bundle: BundleRef): string {
+  const earlier = history.all.findLast((revision) => bundleOf(revision).image === bundle.image);
+  const isStoredAgain =
+    earlier === history.newest && annotationOf(earlier, Annotation.inputDigest) === inputDigestOf(extension, bundle);
+  return earlier && (isStoredAgain || !followsMovedTag(extension.spec, bundle.image))
+    ? pinnedImage(earlier)
+    : bundle.image;
+}
+
+const isMadeByOlmv1 = (revision: ClusterObjectSet): boolean => !annotationOf(revision, Annotation.inputDigest);
+
+/** OLM v1 may have pulled the same bundle by another reference. */
+function isReapplied({ current, history: { installed } }: DraftInput, bundle: BundleRef): boolean {
+  const isOlmv1s = !!installed && isMadeByOlmv1(installed);
+  return !!current && isSameVersion(bundle, current) && (bundle.image === current.image || !current.image || isOlmv1s);
+}
+
+async function draftOfBundle(input: DraftInput, cause: Draft['cause'], desired: Desired): Promise<Draft> {
+  const { extension, history, current, client } = input;
+  const { bundle, properties, nextHop } = desired;
+  const certProvider = await certProviderFor(history, input.certProvider, input.manifestsOf);
+  const { content, digest } = await input.readBundle(imageToPull(input, bundle));
+  const isInstalled = !!history.installed && !!current && isSameVersion(bundle, current);
+  const requirements = isInstalled || cause === 'restore' ? undefined : requirementsOf(content);
+  const hasLiveCrds = !!client && (await isGoingBack(client, extension, bundle, history));
+
+  const config = extension.spec.config && sortedJson(extension.spec.config.inline);
+  const annotations: Annotations = {
+    ...commonAnnotations(input, bundle),
+    [Annotation.properties]: content.propertiesAnnotation,
+    [Annotation.inputDigest]: inputDigestOf(extension, bundle),
+    [Annotation.bundleDigest]: digest,
+    [Annotation.config]: config && config.length <= MAX_CONFIG_LENGTH ? config : undefined,
+    [Annotation.selection]: selectionOf(extension),
+    [Annotation.nextHop]: nextHop,
+    [Annotation.reapplies]: hasLiveCrds || isReapplied(input, bundle) ? 'true' : undefined,
+    [Annotation.keepsLiveCrds]: hasLiveCrds ? 'true' : undefined,
+    [Annotation.rolledBackFrom]: undefined,
+  };
+  const draft = { cause, bundle, requirements, properties, annotations };
+  const rendered = await renderRevision(extension, bundle, content, certProvider).catch((error: Failure) => error);
+  if (rendered instanceof Failure) return { ...draft, crds: content.crds, objects: rendered };
+  const objects = client && hasLiveCrds ? await withLiveCrds(client, extension, bundle, rendered) : rendered;
+  annotations[Annotation.certProvider] = certProviderIn(objects) && certProvider;
+  return { ...draft, crds: objects.filter(isCrd), objects };
+}
+
+/** The extension with the configuration that the revision was rendered with, as far as that is known. */
+function asConfiguredFor(extension: ClusterExtension, revision: ClusterObjectSet): ClusterExtension {
+  const inline = parseJson(annotationOf(revision, Annotation.config)) as Record<string, unknown> | undefined;
+  const then = {
+    ...extension,
+    spec: { ...extension.spec, config: inline && { configType: 'Inline' as const, inline } },
+  };
+  return inputDigestOf(then, bundleOf(revision)) === annotationOf(revision, Annotation.inputDigest) ? then : extension;
+}
+
+/** A revision's objects, from its Secrets or, if they are gone, from its bundle. */
+export async function recoverObjects(input: DraftInput, revision: ClusterObjectSet): Promise<Manifest[]> {
+  try {
+    return await input.manifestsOf(revision);
+  } catch {
+    const certProvider = (annotationOf(revision, Annotation.certProvider) ?? input.certProvider) as CertProvider;
+    const { content } = await input.readBundle(pinnedImage(revision));
+    return renderRevision(asConfiguredFor(input.extension, revision), bundleOf(revision), content, certProvider);
+  }
+}
+
+/** A draft of objects that have run before. */
+async function draftOfObjects(
+  input: DraftInput,
+  { cause, bundle, annotations, isFromOlmv1 }: Omit<Draft, 'crds' | 'objects'>,
+  manifests: Manifest[],
+  hasLiveCrds: boolean,
+): Promise<Draft> {
+  const { extension, client } = input;
+  const stored = manifests.map((object) => storedForm(extension, bundle, object));
+  const objects = client && hasLiveCrds ? await withLiveCrds(client, extension, bundle, stored) : stored;
+  return {
+    cause,
+    bundle,
+    isFromOlmv1,
+    crds: objects.filter(isCrd),
+    objects,
+    annotations: {
+      ...annotations,
+      ...commonAnnotations(input, bundle),
+      [Annotation.reapplies]: 'true',
+      [Annotation.keepsLiveCrds]: hasLiveCrds ? 'true' : undefined,
+    },
+  };
+}
+
+async function draftOfRollback(input: DraftInput, good: ClusterObjectSet, failed: RolledBack): Promise<Draft> {
+  const annotations = {
+    ...Object.fromEntries(KEPT_BY_ROLLBACK.map((key) => [key, annotationOf(good, key)])),
+    [Annotation.rolledBackFrom]: JSON.stringify(failed),
+  };
+  const about = { cause: 'rollBack' as const, bundle: bundleOf(good), annotations };
+  return draftOfObjects(input, about, await recoverObjects(input, good), true);
+}
+
+async function draftOfRelease(input: DraftInput, { record, isInterrupted }: UnadoptedRelease): Promise<Draft> {
+  if (!input.client) throw new Failure('a release of OLM v1 can be read only from a cluster');
+  const { bundle, objects } = await readRelease(input.client, record.metadata);
+  const annotations = { [Annotation.certProvider]: certProviderIn(objects) };
+  return draftOfObjects(input, { cause: 'adopt', bundle, annotations, isFromOlmv1: true }, objects, isInterrupted);
+}
+
+export const draftOfRevision = (input: DraftInput, revision: ClusterObjectSet, objects: Manifest[]): Promise<Draft> =>
+  draftOfObjects(
+    input,
+    { cause: 'account', bundle: bundleOf(revision), annotations: {}, isFromOlmv1: isMadeByOlmv1(revision) },
+    objects,
+    false,
   );
-}
 
-export function droppedFrom<T extends KubeObject>(earlier: T[], objects: KubeObject[]): T[] {
-  const kept = new Set(objects.map(identityOf));
-  return [...new Map(earlier.map((object) => [identityOf(object), object])).values()].filter(
-    (object) => !kept.has(identityOf(object)),
-  );
-}
-
-export async function lackingPermissions(
-  client: Client,
-  extension: ClusterExtension,
-  account: Account | undefined,
-  objects: Manifest[],
-  dropped: KubeObject[],
-): Promise<string | undefined> {
-  if (!account) return undefined;
-  const { checkPermissions } = await import('../rbac/live/permissions.ts');
-  return checkPermissions(client, { account, objects, dropped, crdPolicy: crdPolicyOf(extension) });
-}
-
-/** `crds` need only be those that exist in the cluster. */
-export async function crdSafety(
-  client: Client,
-  { spec }: ClusterExtension,
-  crds: Manifest[],
-  dropped: KubeObject[],
-): Promise<{ findings: CrdFinding[]; blocking?: string }> {
-  const droppedCrds = dropped.filter(isCrd).map(({ metadata }) => metadata.name);
-  if (crds.length + droppedCrds.length === 0) return { findings: [] };
-  const { checkCrdUpgrades } = await import('../crd/live/safety.ts');
-  return checkCrdUpgrades(client, {
-    crds,
-    dropped: droppedCrds,
-    enforcement: spec.install?.preflight?.crdUpgradeSafety?.enforcement ?? 'Strict',
-  });
+export function draftFor(input: DraftInput, step: DraftStep): Promise<Draft> {
+  switch (step.kind) {
+    case 'adopt':
+      return draftOfRelease(input, step.release);
+    case 'rollBack':
+      return draftOfRollback(input, step.lastGood, step.failed);
+    case 'restore':
+    case 'publish':
+      return draftOfBundle(input, step.kind, step.desired);
+  }
 }

@@ -3,14 +3,11 @@ import { Annotation } from '../../api/keys.ts';
 import type { InstalledBundle } from '../resolve/dependencies.ts';
 import type { CatalogPackage, Property } from '../resolve/types.ts';
 import { annotationOf, hasSucceeded, isActive, isGenerated, bundleOf } from '../revision/history.ts';
+import { parseJson } from '../util/json.ts';
 
 function ownProperties(revision: ClusterObjectSet): Property[] {
-  try {
-    const parsed: unknown = JSON.parse(annotationOf(revision, Annotation.properties) ?? '[]');
-    return Array.isArray(parsed) ? (parsed as Property[]) : [];
-  } catch {
-    return [];
-  }
+  const parsed = parseJson(annotationOf(revision, Annotation.properties));
+  return Array.isArray(parsed) ? (parsed as Property[]) : [];
 }
 
 /** The bundles that dependencies can be met by, with their catalog's properties while a catalog still lists them. */

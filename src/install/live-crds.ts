@@ -9,23 +9,24 @@ import { NEWER } from '../rollout/apply/applied-form.ts';
 import { underEarlierBundle } from '../rollout/crds/conversion.ts';
 import { annotationOf, isSameVersion, shortened, bundleOf, type History, type BundleRef } from '../revision/history.ts';
 import { storedForm } from '../revision/build.ts';
+import { mapBounded } from '../util/concurrency.ts';
 
 const API_APPROVAL = 'api-approved.kubernetes.io';
 
 const ownedBy = ({ metadata }: ClusterExtension): string => `${Label.ownerName}=${shortened(metadata.name)}`;
 
-/** Whether `target` is the installed bundle, and a later one may have changed its CRDs. */
+/** Whether `bundle` is the installed bundle, and a later one may have changed its CRDs. */
 export async function isGoingBack(
   client: Client,
   extension: ClusterExtension,
-  target: BundleRef,
+  bundle: BundleRef,
   { installed, rolling }: History,
 ): Promise<boolean> {
-  if (!installed || !isSameVersion(target, bundleOf(installed))) return false;
+  if (!installed || !isSameVersion(bundle, bundleOf(installed))) return false;
   if (annotationOf(installed, Annotation.keepsLiveCrds)) return true;
   if (
     rolling.some(
-      (revision) => annotationOf(revision, Annotation.keepsLiveCrds) ?? !isSameVersion(target, bundleOf(revision)),
+      (revision) => annotationOf(revision, Annotation.keepsLiveCrds) ?? !isSameVersion(bundle, bundleOf(revision)),
     )
   )
     return true;
@@ -42,11 +43,14 @@ export async function isGoingBack(
 export async function withLiveCrds(
   client: Client,
   extension: ClusterExtension,
-  target: BundleRef,
+  bundle: BundleRef,
   objects: Manifest[],
 ): Promise<Manifest[]> {
   const crds = new Map(objects.filter(isCrd).map((crd) => [crd.metadata.name, crd]));
-  for (const live of await client.list<Crd>(CRDS, { labelSelector: ownedBy(extension), limit: 10 })) {
+  const labelled = await client.list<Crd>(CRDS, { labelSelector: ownedBy(extension), limit: 10 });
+  const unlabelled = [...crds.keys()].filter((name) => !labelled.some(({ metadata }) => metadata.name === name));
+  for (const live of [...labelled, ...(await mapBounded(unlabelled, 4, (name) => client.get<Crd>(CRDS, { name })))]) {
+    if (!live) continue;
     const { name, annotations = {}, deletionTimestamp } = live.metadata;
     if (deletionTimestamp) continue;
     const declared = crds.get(name) as Crd | undefined;
@@ -58,7 +62,7 @@ export async function withLiveCrds(
       metadata,
       spec: underEarlierBundle(live, declared?.spec),
     };
-    crds.set(name, storedForm(extension, target, crd));
+    crds.set(name, storedForm(extension, bundle, crd));
   }
   return [...objects.filter((object) => !isCrd(object)), ...crds.values()];
 }

@@ -1,38 +1,72 @@
 // When `onFailure: Rollback` takes effect, and for how long.
 import type { ClusterExtension } from '../../api/cluster-extension.ts';
-import { Failure } from '../util/errors.ts';
-import type { Desired } from '../source/choice.ts';
+import type { ClusterObjectSet } from '../../api/cluster-object-set.ts';
+import { Annotation } from '../../api/keys.ts';
+import { inputDigestOf } from '../revision/build.ts';
 import {
+  annotationOf,
+  bundleOf,
   conditionOf,
+  hasSucceeded,
   identityOfBundle,
   isSameVersion,
   rolledBackFrom,
-  bundleOf,
   type History,
   type RolledBack,
 } from '../revision/history.ts';
+import type { Desired } from './choice.ts';
+import { Failure } from '../util/errors.ts';
+
+interface RollbackFacts {
+  extension: ClusterExtension;
+  history: History;
+  deadlineMs: number;
+  now: number;
+}
 
 const MAX_MESSAGE_LENGTH = 1000;
 
-/** The failure that the extension is to be, or stay, rolled back from. `isLate`: its own deadline has passed. */
+function isWanted(extension: ClusterExtension, { bundle }: Desired, attempt: Omit<RolledBack, 'message'>): boolean {
+  return attempt.inputDigest
+    ? attempt.inputDigest === inputDigestOf(extension, bundle)
+    : isSameVersion(bundle, attempt);
+}
+
+/** The failure that the extension is to be, or stay, rolled back from. */
 export function rollbackFor(
-  { spec, metadata: { generation }, status }: ClusterExtension,
-  { installed, newest }: History,
+  { extension, history: { installed, newest }, deadlineMs, now }: RollbackFacts,
   desired: Desired | Failure,
-  isLate: boolean,
 ): RolledBack | undefined {
-  if (spec.upgrade?.onFailure !== 'Rollback' || !installed || !newest) return undefined;
+  const { generation } = extension.metadata;
+  if (extension.spec.upgrade?.onFailure !== 'Rollback' || !installed || !newest) return undefined;
   const failed = rolledBackFrom(newest);
   if (failed) {
-    const isStillWanted = desired instanceof Failure || isSameVersion(desired.target, failed);
+    const isStillWanted = desired instanceof Failure || isWanted(extension, desired, failed);
     return failed.generation === generation && isStillWanted ? failed : undefined;
   }
 
-  // The revision gets its own full time too, however long the bundle waited before it.
+  // The revision gets its own full time, however long the bundle waited before it, and has the last word on its state.
+  const isOver = (since: string | undefined): boolean => now >= Date.parse(since ?? '') + deadlineMs;
   const [progressing, available] = [conditionOf(newest, 'Progressing'), conditionOf(newest, 'Available')];
-  const target = bundleOf(newest);
-  const isTimed = status?.progress?.generation === generation && status?.progress?.target === target.name;
-  if (newest === installed || !isLate || !isTimed || progressing?.status !== 'False') return undefined;
+  if (newest === installed || progressing?.status !== 'False' || !isOver(newest.metadata.creationTimestamp))
+    return undefined;
+  const inputDigest = annotationOf(newest, Annotation.inputDigest);
+  const attempt = { ...identityOfBundle(bundleOf(newest)), generation, inputDigest };
+  // A changed spec restarts the clock only for a rollout that it still asks for.
+  const clock = extension.status?.progress;
+  const isPursued =
+    desired instanceof Failure ? desired.code === 'CatalogNotServed' : isWanted(extension, desired, attempt);
+  if (isPursued && !(clock?.generation === generation && isOver(clock?.startedAt))) return undefined;
   const { message } = available?.status === 'False' ? available : progressing;
-  return { ...identityOfBundle(target), generation, message: message.slice(0, MAX_MESSAGE_LENGTH) };
+  return { ...attempt, message: message.slice(0, MAX_MESSAGE_LENGTH) };
+}
+
+export function rolledBackFailure(newest: ClusterObjectSet, failed: RolledBack): Failure {
+  const action = `${hasSucceeded(newest) ? 'Rolled' : 'Rolling'} back to ${bundleOf(newest).version}`;
+  const own = newest.status?.failure;
+  const trouble = own && own.code !== 'ProbeFailed' ? `\nThe rollback is held up: ${own.message}` : '';
+  return new Failure(
+    `${action}, as bundle ${JSON.stringify(failed.name)} missed its deadline. A changed spec or a newer bundle starts another try. Last status: ${failed.message}${trouble}`,
+    { code: 'RolledBack', data: { bundle: failed.name } },
+  );
 }

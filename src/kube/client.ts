@@ -52,6 +52,13 @@ interface RawOptions {
   signal?: AbortSignal;
 }
 
+interface Variation {
+  user?: string;
+  discovery?: Discovery;
+  onSlow?: () => void;
+}
+
+const SLOW_MS = 1000;
 const JSON_TYPE = 'application/json';
 const NEWLINE = 10;
 const accepting = ({ metadataOnly }: ReadOptions, suffix = ''): string =>
@@ -69,17 +76,40 @@ export class Client {
   readonly #transport: Transport;
   readonly #fieldManager: string;
   readonly #identity: Record<string, string | string[]>;
+  readonly #variation: Variation;
+  #username?: Promise<string | undefined>;
 
-  constructor(transport: Transport, fieldManager: string, impersonation?: { user: string; discovery: Discovery }) {
+  constructor(transport: Transport, fieldManager: string, variation: Variation = {}) {
     this.#transport = transport;
     this.#fieldManager = fieldManager;
-    this.#identity = impersonation ? { 'impersonate-user': impersonation.user, 'impersonate-group': [] } : {};
-    this.discovery = impersonation?.discovery ?? new Discovery((path) => this.request('GET', path));
+    this.#identity = variation.user ? { 'impersonate-user': variation.user, 'impersonate-group': [] } : {};
+    this.discovery = variation.discovery ?? new Discovery((path) => this.request('GET', path));
+    this.#variation = { ...variation, discovery: this.discovery };
   }
 
   /** A client on the same connections whose every request is made as `user`. */
   impersonating(user: string): Client {
-    return new Client(this.#transport, this.#fieldManager, { user, discovery: this.discovery });
+    return new Client(this.#transport, this.#fieldManager, { ...this.#variation, user });
+  }
+
+  /**
+   * A client for work that has a bound of its own. Its requests queue behind no others, and `onSlow` tells when one
+   * hangs, as on a webhook that does not answer, so that the work can make room for other work.
+   */
+  unqueued(onSlow: () => void): Client {
+    return new Client(this.#transport, this.#fieldManager, { ...this.#variation, onSlow });
+  }
+
+  /** Who the server takes this client for. Undefined if it does not say. */
+  username(): Promise<string | undefined> {
+    const [apiVersion, kind] = ['authentication.k8s.io/v1', 'SelfSubjectReview'];
+    this.#username ??= this.request<{ status: { userInfo: { username: string } } }>(
+      'POST',
+      `/apis/${apiVersion}/selfsubjectreviews`,
+      { body: { apiVersion, kind } },
+    ).then(({ status }) => status.userInfo.username, ignoring(403, 404));
+    this.#username.catch(() => (this.#username = undefined));
+    return this.#username;
   }
 
   close(): Promise<void> {
@@ -91,7 +121,7 @@ export class Client {
     return JSON.parse((await this.requestBytes(method, path, options)).toString()) as T;
   }
 
-  requestBytes(
+  async requestBytes(
     method: Method,
     path: string,
     { query, body, contentType, accept, signal }: RawOptions = {},
@@ -99,7 +129,14 @@ export class Client {
     const headers = { ...this.#identity, accept: accept ?? JSON_TYPE, 'content-type': contentType ?? JSON_TYPE };
     const payload =
       body === undefined || typeof body === 'string' || Buffer.isBuffer(body) ? body : JSON.stringify(body);
-    return this.#transport.send({ method, path: withQuery(path, query), headers, body: payload, signal });
+    const { onSlow } = this.#variation;
+    const timer = onSlow && setTimeout(onSlow, SLOW_MS);
+    try {
+      const request = { method, path: withQuery(path, query), headers, body: payload, signal, unqueued: !!onSlow };
+      return await this.#transport.send(request);
+    } finally {
+      clearTimeout(timer);
+    }
   }
 
   /** Undefined if there is no such object. */
@@ -139,9 +176,21 @@ export class Client {
     return items;
   }
 
-  create<T = Manifest>(resource: Resource, object: { metadata?: Address }, options: WriteOptions = {}): Promise<T> {
+  /** `json` is sent in the object's place, for one that `JSON.stringify` cannot write. */
+  create<T = Manifest>(
+    resource: Resource,
+    object: { metadata?: Address },
+    options: WriteOptions & { json?: string } = {},
+  ): Promise<T> {
     const { namespace, name } = object.metadata ?? {};
-    return this.#write('POST', resource, { namespace, name: options.subresource && name }, object, JSON_TYPE, options);
+    return this.#write(
+      'POST',
+      resource,
+      { namespace, name: options.subresource && name },
+      options.json ?? object,
+      JSON_TYPE,
+      options,
+    );
   }
 
   replace<T extends KubeObject>(resource: Resource, object: T, options: WriteOptions = {}): Promise<T> {
@@ -160,6 +209,16 @@ export class Client {
     options: WriteOptions = {},
   ): Promise<T> {
     return this.#write('PATCH', resource, address, patch, 'application/merge-patch+json', options);
+  }
+
+  /** `patch` is a list of operations, or its JSON. */
+  jsonPatch<T = Manifest>(
+    resource: Resource,
+    address: Address,
+    patch: unknown,
+    options: WriteOptions = {},
+  ): Promise<T> {
+    return this.#write('PATCH', resource, address, patch, 'application/json-patch+json', options);
   }
 
   /** Succeeds if the object is gone already. */

@@ -1,4 +1,5 @@
 import { setTimeout as sleep } from 'node:timers/promises';
+import { isDeepStrictEqual } from 'node:util';
 import { keyOf, type KubeObject } from '../../api/object.ts';
 import { hasCode } from './api-error.ts';
 import type { Client, ListOptions, WatchEvent } from './client.ts';
@@ -113,11 +114,10 @@ export class Informer<T extends KubeObject, Kept extends Versioned = T> {
       position = page.metadata.resourceVersion;
       for (const item of page.items) listed.set(keyOf(item.metadata), this.#keep(item));
     }
-    // The list outranks whatever was known before it began, even if a restored etcd turned versions back.
+    // The list outranks whatever was known before it began, since a restored etcd turns versions back and reuses them.
     for (const [key, before] of known) {
       const now = listed.get(key);
-      if (this.#objects.get(key) !== before || now?.metadata.resourceVersion === before.metadata.resourceVersion)
-        continue;
+      if (this.#objects.get(key) !== before || isDeepStrictEqual(now, before)) continue;
       if (now) this.#objects.set(key, now);
       else this.#objects.delete(key);
       this.#options.onChange?.(now, before);
@@ -145,7 +145,10 @@ export class Informer<T extends KubeObject, Kept extends Versioned = T> {
       const began = Date.now();
       try {
         if (mustList) await this.#list();
-        mustList = false;
+        // Only a watch that runs its full time is resumed. After any other end the server may be one with a restored
+        // etcd, which accepts our position and then says nothing until it has caught up with it.
+        mustList = true;
+        const watchedFrom = Date.now();
         const timeoutSeconds = 300 + Math.floor(Math.random() * 300);
         const options = {
           idleMs: IDLE_MS,
@@ -155,13 +158,13 @@ export class Informer<T extends KubeObject, Kept extends Versioned = T> {
           signal,
         };
         await this.#client.watch<T>(this.resource, options, (event) => this.#receive(event));
+        mustList = Date.now() - watchedFrom < timeoutSeconds * 990;
       } catch (error) {
         if (signal.aborted) return;
-        // 404: the CRD is gone, and its objects with it. 410 and 504: our position is too old or too new.
+        // 404: the CRD is gone, and its objects with it. 410: our position is too old.
         if (hasCode(error, 404))
           for (const key of [...this.#objects.keys()]) this.#drop(key, this.get(key)?.metadata.resourceVersion);
         if (hasCode(error, 404)) this.#options.onUnserved?.();
-        if (hasCode(error, 404, 410, 504)) mustList = true;
         if (!hasCode(error, 404, 410)) this.#options.onError?.(error);
       }
       failures = Date.now() - began > MAX_RETRY_MS ? 0 : failures + 1;

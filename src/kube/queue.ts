@@ -5,7 +5,8 @@ export const BACK_OFF: Next = { backOff: true };
 
 export interface QueueOptions {
   concurrency: number;
-  work: (key: string) => Promise<Next>;
+  /** A pass that hangs calls `stepAside`. It goes on, but neither it nor the key's next pass takes up a worker. */
+  work: (key: string, stepAside: () => void) => Promise<Next>;
   /** A throw also backs off. */
   onError?: (error: unknown, key: string) => void;
   onDone?: (key: string, outcome: 'success' | 'retry' | 'error', seconds: number) => void;
@@ -20,6 +21,8 @@ export class WorkQueue {
   readonly #options: QueueOptions;
   readonly #waiting = new Set<string>();
   readonly #running = new Map<string, Promise<void>>();
+  readonly #workers = new Set<string>();
+  readonly #slow = new Set<string>();
   readonly #again = new Set<string>();
   readonly #timers = new Map<string, NodeJS.Timeout>();
   readonly #failures = new Map<string, number>();
@@ -70,8 +73,9 @@ export class WorkQueue {
     setImmediate(() => {
       this.#scheduled = false;
       for (const key of this.#waiting) {
-        if (this.#state !== 'started' || this.#running.size >= this.#options.concurrency) return;
+        if (this.#state !== 'started' || this.#workers.size >= this.#options.concurrency) return;
         this.#waiting.delete(key);
+        if (!this.#slow.delete(key)) this.#workers.add(key);
         this.#running.set(
           key,
           Promise.resolve(key).then((started) => this.#run(started)),
@@ -80,13 +84,18 @@ export class WorkQueue {
     });
   }
 
+  #stepAside(key: string): void {
+    this.#slow.add(key);
+    if (this.#workers.delete(key)) this.#schedule();
+  }
+
   async #run(key: string): Promise<void> {
     clearTimeout(this.#timers.get(key));
     this.#timers.delete(key);
     const began = performance.now();
     let [next, threw]: [Next, boolean] = [BACK_OFF, false];
     try {
-      next = await this.#options.work(key);
+      next = await this.#options.work(key, () => this.#stepAside(key));
     } catch (error) {
       threw = true;
       this.#options.onError?.(error, key);
@@ -98,6 +107,8 @@ export class WorkQueue {
       (performance.now() - began) / 1000,
     );
     this.#running.delete(key);
+    this.#workers.delete(key);
+    if (delay === undefined) this.#slow.delete(key);
     if (this.#again.delete(key)) this.#waiting.add(key);
     else if (delay !== undefined && this.#state === 'started') {
       this.#timers.set(

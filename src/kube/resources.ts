@@ -28,6 +28,7 @@ export const SECRETS = namespaced('v1', 'Secret', 'secrets');
 export const SERVICES = namespaced('v1', 'Service', 'services');
 export const SERVICE_ACCOUNTS = namespaced('v1', 'ServiceAccount', 'serviceaccounts');
 export const DEPLOYMENTS = namespaced('apps/v1', 'Deployment', 'deployments');
+export const REPLICA_SETS = namespaced('apps/v1', 'ReplicaSet', 'replicasets');
 export const LEASES = namespaced('coordination.k8s.io/v1', 'Lease', 'leases');
 export const CRDS = clusterScoped('apiextensions.k8s.io/v1', 'CustomResourceDefinition', 'customresourcedefinitions');
 

@@ -38,3 +38,21 @@ export function labelMatcher({ matchLabels = {}, matchExpressions = [] }: LabelS
   });
   return (labels = {}) => tests.every((test) => test(labels));
 }
+
+const SET_TERM = /^(\S+)\s+(in|notin)\s*\(([^()]*)\)$/;
+const EQUALITY_TERM = /^([^\s=!]+)\s*(==?|!=)\s*(\S*)$/;
+
+/** A selector as kubectl takes it, such as `app=db,tier in (a, b),!old`. `labelMatcher` finds what is invalid in it. */
+export function parseSelector(text: string): LabelSelector {
+  const terms = text.trim() ? text.split(/,(?![^()]*\))/).map((term) => term.trim()) : [];
+  const matchExpressions = terms.map((term) => {
+    const [, key, operator, values] = SET_TERM.exec(term) ?? EQUALITY_TERM.exec(term) ?? [];
+    if (key === undefined || values === undefined)
+      return term.startsWith('!')
+        ? { key: term.slice(1).trim(), operator: 'DoesNotExist' }
+        : { key: term, operator: 'Exists' };
+    const isNegated = operator === 'notin' || operator === '!=';
+    return { key, operator: isNegated ? 'NotIn' : 'In', values: values.split(',').map((value) => value.trim()) };
+  });
+  return { matchExpressions };
+}

@@ -21,6 +21,8 @@ interface Request {
   /** Makes it a stream: a successful body arrives here, and may pause for `idleMs`. */
   onData?: (chunk: Buffer) => void;
   idleMs?: number;
+  /** It takes no place among the requests under way. */
+  unqueued?: boolean;
 }
 
 export interface TransportOptions {
@@ -48,6 +50,8 @@ interface Session {
 const CREDENTIALS_MAX_AGE_MS = 60_000;
 const REQUEST_TIMEOUT_MS = 70_000;
 const MAX_ATTEMPTS = 8;
+// A request that hangs on a webhook gives its place up after this long.
+const PATIENCE_MS = 1000;
 
 const isTimeout = (error: unknown): boolean => error instanceof Error && error.name.endsWith('TimeoutError');
 
@@ -65,13 +69,15 @@ export class Transport {
     this.#url = new URL(target.cluster.server);
     this.#options = options;
     this.#source = credentialSource(target);
-    this.#limit = limiter(options.concurrency ?? 16);
+    this.#limit = limiter(options.concurrency ?? 16, PATIENCE_MS);
   }
 
   /** Resolves to the body of a successful reply, and throws ApiError for any other. */
   async send(request: Request): Promise<Buffer> {
     for (let attempt = 1, refused = false; ; attempt++) {
-      const reply = await (request.onData ? this.#exchange(request) : this.#limit(() => this.#exchange(request)));
+      const reply = await (request.onData || request.unqueued
+        ? this.#exchange(request)
+        : this.#limit(() => this.#exchange(request)));
       if (reply.code < 300) return reply.body;
       if (reply.code === 401 && !refused) {
         refused = true;
@@ -130,7 +136,10 @@ export class Transport {
       this.#options.onResponse?.(request.method, undefined);
       const code = codeOf(error);
       const cause = typeof code === 'string' && /^E[A-Z]+$/.test(code) ? code : messageOf(error);
-      throw new Failure(`cannot reach the API server at ${this.#url.origin}: ${cause}`, 'Retrying', error);
+      throw new Failure(`cannot reach the API server at ${this.#url.origin}: ${cause}`, {
+        code: 'ApiUnreachable',
+        cause: error,
+      });
     }
   }
 

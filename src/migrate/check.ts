@@ -8,6 +8,7 @@ import { readConfig } from '../bundle/config/config.ts';
 import { isSubdomain } from '../bundle/names.ts';
 import { labelMatcher } from '../kube/selector.ts';
 import { parseRange } from '../resolve/range.ts';
+import { catalogSelectorOf, requestOf } from '../source/catalog.ts';
 import { Failure, toFailure } from '../util/errors.ts';
 import { isObject } from '../util/json.ts';
 
@@ -33,11 +34,12 @@ function describe({ instancePath, keyword, params, data, message }: ErrorObject)
   return `${path}${typeof data === 'string' ? ` (${JSON.stringify(data)})` : ''} ${demand}`;
 }
 
-async function checkExtension({ namespace, source, config }: ExtensionSpec): Promise<void> {
-  const { version, selector } = source.catalog;
+async function checkExtension(spec: ExtensionSpec): Promise<void> {
+  const { namespace, config } = spec;
+  const { version } = requestOf({ spec });
   if (version !== undefined && !parseRange(version))
     throw new Failure(`${JSON.stringify(version)} is not a version range; write one such as ">=1.2.0, <2.0.0"`);
-  labelMatcher(selector);
+  labelMatcher(catalogSelectorOf({ spec }));
   await readConfig(config?.inline, EVERY_MODE, namespace);
 }
 

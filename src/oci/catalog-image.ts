@@ -10,6 +10,6 @@ export async function catalogDirOf(image: Image, ref: string): Promise<string> {
   if (dir) return dir;
   throw new Failure(
     `image ${ref} is missing the required label "${CATALOG_LABEL}", which names the directory of its catalog`,
-    parseReference(ref).digest ? 'Blocked' : 'Retrying',
+    { code: parseReference(ref).digest ? 'InvalidReference' : 'PullFailed' },
   );
 }

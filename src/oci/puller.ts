@@ -70,7 +70,7 @@ export class Puller {
         return await (signal ? abortable(work(), signal, dispose) : work());
       } catch (error) {
         this.#onPull?.('failed');
-        throw new Failure(`cannot pull ${ref}: ${messageOf(error)}`, 'Retrying', error);
+        throw new Failure(`cannot pull ${ref}: ${messageOf(error)}`, { code: 'PullFailed', cause: error });
       }
     };
     const obtain = (key: string, fill: Fill): Promise<Pack> =>

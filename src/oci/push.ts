@@ -95,7 +95,7 @@ export async function pushImage(
   client: RegistryClient = (usersClient ??= new RegistryClient(userOptions())),
 ): Promise<{ digest: string; pinnedRef: string }> {
   const reference = parseReference(ref);
-  if (reference.digest) throw new Failure(`cannot push to ${ref}: give a tag, and no digest`, 'Blocked');
+  if (reference.digest) throw new Failure(`cannot push to ${ref}: give a tag, and no digest`, { code: 'InvalidInput' });
   const call: Caller = async (request) => {
     const response = await client.call({ reference }, { ...request, access: 'pull,push' });
     await response.discard();

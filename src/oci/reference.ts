@@ -50,7 +50,9 @@ function splitAt(text: string, separator: string): [string, string | undefined] 
 
 export function parseReference(text: string): Reference {
   if (text.length > MAX_LENGTH) {
-    throw new Failure(`invalid image reference: it is longer than ${MAX_LENGTH} characters`, 'Blocked');
+    throw new Failure(`invalid image reference: it is longer than ${MAX_LENGTH} characters`, {
+      code: 'InvalidReference',
+    });
   }
   const [host, path = ''] = splitAt(text, '/');
   const [tagged, digest] = splitAt(path, '@');
@@ -62,7 +64,7 @@ export function parseReference(text: string): Reference {
   const broken = rules.find(([, holds]) => !holds(reference));
   if (!broken) return reference;
   const shown = text.replace(/^(\w+:\/\/)?[^/]*:[^/]*@(?=.*\/)/, '$1***@');
-  throw new Failure(`invalid image reference ${JSON.stringify(shown)}: ${broken[0]}`, 'Blocked');
+  throw new Failure(`invalid image reference ${JSON.stringify(shown)}: ${broken[0]}`, { code: 'InvalidReference' });
 }
 
 export const nameOf = ({ host, repository }: Reference): string => `${host}/${repository}`;

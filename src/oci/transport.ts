@@ -39,7 +39,7 @@ const CONNECT_MS = 10_000;
 const TRICKLE_BYTES = 8192;
 
 const lost = (url: URL, error: unknown): Failure =>
-  error instanceof Failure ? error : new Failure(`${url.host}: ${describeNetworkError(error)}`, 'Retrying', error);
+  error instanceof Failure ? error : new Failure(`${url.host}: ${describeNetworkError(error)}`, { cause: error });
 
 function toResponse(url: URL, { statusCode, headers, body }: Dispatcher.ResponseData, stallMs: number): Response {
   async function* chunks(): AsyncIterable<Buffer> {

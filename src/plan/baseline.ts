@@ -2,13 +2,12 @@
 import type { ClusterExtension } from '../../api/cluster-extension.ts';
 import type { ClusterObjectSet } from '../../api/cluster-object-set.ts';
 import type { Manifest } from '../../api/object.ts';
-import { historyOf, type History, type BundleRef } from '../revision/history.ts';
-import { renderRevision } from '../install/draft.ts';
+import { recoverObjects, type DraftInput } from '../install/draft.ts';
 import { bundleAnnotations, newRevision, nextRevisionOf } from '../revision/build.ts';
-import type { CertProvider } from '../bundle/render.ts';
-import { messageOf } from '../util/errors.ts';
-import { unchecked, type Finding } from './report.ts';
+import { bundleOf, historyOf, type BundleRef, type History } from '../revision/history.ts';
+import { Failure, messageOf } from '../util/errors.ts';
 import type { PlanContext } from './context.ts';
+import { unchecked, type Finding } from './report.ts';
 
 export interface Baseline {
   /** As it would be stored. */
@@ -22,17 +21,34 @@ export interface Baseline {
   findings: Finding[];
 }
 
-export const freshBaseline = (extension: ClusterExtension): Baseline => ({
+export function freshBaseline(extension: ClusterExtension): Baseline {
+  const metadata = {
+    uid: 'planned',
+    generation: 1,
+    creationTimestamp: new Date().toISOString(),
+    ...extension.metadata,
+  };
+  return { extension: { ...extension, metadata }, history: historyOf([]), installed: [], rolling: [], findings: [] };
+}
+
+export const draftInputFor = (
+  { client, settings, readBundle }: PlanContext,
+  { extension, history, installed }: Pick<Baseline, 'extension' | 'history' | 'installed'>,
+): DraftInput => ({
   extension,
-  history: historyOf([]),
-  installed: [],
-  rolling: [],
-  findings: [],
+  history,
+  client,
+  certProvider: settings.certProvider,
+  readBundle: async (image) => ({ content: await readBundle(image) }),
+  manifestsOf: () =>
+    installed
+      ? Promise.resolve(installed)
+      : Promise.reject(new Failure('its objects are unknown', { code: 'StoredContentMissing' })),
 });
 
 /** The history once this bundle has rolled out. */
-export function afterRollout(extension: ClusterExtension, history: History, target: BundleRef): History {
-  const annotations = bundleAnnotations(extension, target);
+export function afterRollout(extension: ClusterExtension, history: History, bundle: BundleRef): History {
+  const annotations = bundleAnnotations(extension, bundle);
   const succeeded = {
     type: 'Succeeded',
     status: 'True',
@@ -50,19 +66,18 @@ export function afterRollout(extension: ClusterExtension, history: History, targ
 /** For when the stored objects are out of reach: the installed bundle, rendered once more. */
 export async function renderedAgain(
   context: PlanContext,
-  extension: ClusterExtension,
-  target: BundleRef,
-  certProvider: CertProvider,
+  { extension, previous, history }: Baseline,
+  revision: ClusterObjectSet,
 ): Promise<Pick<Baseline, 'installed' | 'findings'>> {
-  const unknown = (why: string): Pick<Baseline, 'findings'> => ({
-    findings: [
-      unchecked('comparison', `every object shows as added, since bundle ${JSON.stringify(target.name)} ${why}`),
-    ],
+  const { name, image } = bundleOf(revision);
+  const unknown = (why: string): Pick<Baseline, 'installed' | 'findings'> => ({
+    installed: undefined,
+    findings: [unchecked('comparison', `every object shows as added, since bundle ${JSON.stringify(name)} ${why}`)],
   });
-  if (!target.image) return unknown('is in no catalog');
+  if (!image) return unknown('is in no catalog');
   try {
-    const bundle = await context.readBundle(target.image);
-    return { installed: await renderRevision(extension, target, bundle, certProvider), findings: [] };
+    const input = draftInputFor(context, { extension: previous ?? extension, history });
+    return { installed: await recoverObjects(input, revision), findings: [] };
   } catch (error) {
     return unknown(`cannot be rendered: ${messageOf(error)}`);
   }

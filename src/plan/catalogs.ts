@@ -1,13 +1,12 @@
 // The catalogs as they would be after the change. Each is read only if an extension needs it.
 import type { ClusterCatalog } from '../../api/cluster-catalog.ts';
-import type { ExtensionSpec } from '../../api/cluster-extension.ts';
-import { isWithdrawn, selectCatalogs } from '../source/catalog.ts';
-import { conditionOf } from '../revision/history.ts';
+import type { ClusterExtension } from '../../api/cluster-extension.ts';
+import { imageOf, isWithdrawn, packageNameOf, selectCatalogs } from '../source/catalog.ts';
 import { parseReference } from '../oci/reference.ts';
 import { providedApis } from '../resolve/dependencies.ts';
 import { sameGvk } from '../resolve/properties.ts';
 import type { CatalogPackage, CatalogView, Gvk } from '../resolve/types.ts';
-import { messageOf } from '../util/errors.ts';
+import { Failure, messageOf } from '../util/errors.ts';
 
 interface Source {
   name: string;
@@ -23,13 +22,13 @@ type Packages = Map<string, CatalogPackage>;
 /** Without `wanted`, every package. */
 export type PackageReader = (name: string, location: string, wanted?: string[]) => Promise<Packages>;
 
-const refOf = (catalog: ClusterCatalog | undefined): string | undefined => catalog?.spec.source.image?.ref;
+const refOf = (catalog: ClusterCatalog | undefined): string | undefined => catalog && imageOf(catalog).ref;
 
 function locate(catalog: ClusterCatalog, live: ClusterCatalog | undefined): Pick<Source, 'location' | 'unready'> {
   const ref = refOf(catalog) ?? '';
   if (live && !isWithdrawn(live) && ref === refOf(live)) {
     const location = live.status?.resolvedSource?.image.ref;
-    return location ? { location } : { unready: conditionOf(live, 'Progressing')?.message || 'it is not pulled yet' };
+    return location ? { location } : { unready: live.status?.failure?.message ?? 'it is not pulled yet' };
   }
   try {
     parseReference(ref);
@@ -71,11 +70,12 @@ export class Catalogs {
     return this.#sources.every(({ object }) => object);
   }
 
-  async viewsFor(spec: ExtensionSpec): Promise<CatalogView[]> {
+  async viewsFor(extension: ClusterExtension): Promise<CatalogView[] | Failure> {
     const selected = selectCatalogs(
-      spec,
+      extension,
       this.#sources.flatMap(({ object }) => object ?? []),
     );
+    if (selected instanceof Failure) return selected;
     const views: CatalogView[] = [];
     for (const { name, priority, location, unready, object } of this.#sources) {
       if (object && !selected.includes(object)) continue;
@@ -85,7 +85,7 @@ export class Catalogs {
         name,
         priority,
         unready,
-        package: packages ? packages.get(spec.source.catalog.packageName) : undefined,
+        package: packages ? packages.get(packageNameOf(extension)) : undefined,
       });
     }
     return views;

@@ -1,11 +1,11 @@
 // The net change from the installed objects to those at the end of the path, by phase.
 import { identityOf, isCrd, type Manifest } from '../../api/object.ts';
 import type { Crd } from '../crd/types.ts';
-import { droppedFrom } from '../install/draft.ts';
+import { droppedFrom } from '../install/checks/check.ts';
 import { crdPolicyOf } from '../revision/build.ts';
 import type { Client } from '../kube/client.ts';
 import { CRDS } from '../kube/resources.ts';
-import { someResource } from '../rollout/teardown/crds.ts';
+import { isCrdKept, someResource } from '../rollout/teardown/crds.ts';
 import { groupIntoPhases, isOptional } from '../revision/phases.ts';
 import { mapBounded } from '../util/concurrency.ts';
 import type { Baseline } from './baseline.ts';
@@ -27,8 +27,8 @@ const changeOf = ({ apiVersion, kind, metadata: { name, namespace } }: Manifest,
 
 async function fateOfCrd(client: Client | undefined, { extension }: Baseline, name: string): Promise<Fate> {
   const policy = crdPolicyOf(extension);
-  if (policy === 'Keep') return { action: 'kept', why: 'spec.uninstall.crds is Keep' };
-  if (policy === 'Delete') return { action: 'removed', why: 'with all its resources' };
+  if (isCrdKept(policy, false)) return { action: 'kept', why: `spec.uninstall.crds is ${policy}` };
+  if (!isCrdKept(policy, true)) return { action: 'removed', why: 'with all its resources' };
   if (!client) return MAYBE_KEPT;
   try {
     const crd = await client.get<Crd>(CRDS, { name });

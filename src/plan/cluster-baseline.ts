@@ -1,76 +1,58 @@
 // Reads what a cluster has of an extension.
+import { isDeepStrictEqual } from 'node:util';
 import type { ClusterExtension } from '../../api/cluster-extension.ts';
 import type { ClusterObjectSet } from '../../api/cluster-object-set.ts';
-import { Annotation, Label } from '../../api/keys.ts';
 import { EXTENSIONS } from '../../api/resources.ts';
-import type { CertProvider } from '../bundle/render.ts';
-import { newestDeployed, readRelease } from '../install/adopt/olm-v1.ts';
-import { annotationOf, conditionOf, historyOf, isGenerated, shortened, bundleOf } from '../revision/history.ts';
-import { storedForm } from '../revision/build.ts';
+import { releaseSelectorFor, summariseSecret, unadoptedRelease } from '../install/adopt/olm-v1.ts';
+import { draftFor } from '../install/draft.ts';
 import { ignoring } from '../kube/api-error.ts';
 import type { Client } from '../kube/client.ts';
 import { SECRETS } from '../kube/resources.ts';
 import { ManifestReader } from '../revision/content.ts';
-import { afterRollout, freshBaseline, renderedAgain, type Baseline } from './baseline.ts';
-import { blocks, warns, type Finding } from './report.ts';
-import { specAfterApply } from './spec-change.ts';
+import { conditionOf, historyOf, ownerNameOf, shortened } from '../revision/history.ts';
+import { Failure } from '../util/errors.ts';
+import { afterRollout, draftInputFor, freshBaseline, renderedAgain, type Baseline } from './baseline.ts';
 import type { PlanContext } from './context.ts';
+import { warns, type Finding } from './report.ts';
+import { specAfterApply } from './spec-change.ts';
 
-function stateFindings({ extension, previous, history }: Baseline): Finding[] {
-  if (previous?.metadata.deletionTimestamp)
-    return [blocks('state', 'the extension is being uninstalled; apply it again once it is gone')];
+function stateFindings({ extension, previous }: Baseline): Finding[] {
   const ready = conditionOf(previous, 'Ready');
-  if (ready?.status === 'False')
-    return [
-      warns('state', `it is not ready now (${ready.reason}); \`davit status ${extension.metadata.name}\` says why`),
-    ];
-  return (previous ? [] : history.all.filter(isGenerated)).flatMap((orphan) => {
-    const held = annotationOf(orphan, Annotation.packageName);
-    return held === extension.spec.source.catalog.packageName
-      ? []
-      : blocks(
-          'state',
-          `ClusterObjectSet ${orphan.metadata.name} holds package "${held}" under this name; delete it, or choose another name`,
-        );
-  });
+  if (ready?.status !== 'False' || previous?.metadata.deletionTimestamp) return [];
+  return [
+    warns('state', `it is not ready now (${ready.reason}); \`davit status ${extension.metadata.name}\` says why`),
+  ];
 }
 
 /** What OLM v1's Helm runtime installed and Davit has yet to adopt. */
-async function released(
-  client: Client,
-  { extension, history }: Baseline,
-  namespace: string,
-): Promise<Partial<Baseline>> {
-  const labelSelector = `owner=operator-controller,name=${shortened(extension.metadata.name)}`;
-  const records = await client.list(SECRETS, { namespace, labelSelector, metadataOnly: true }).catch(ignoring(403));
-  const record = newestDeployed(records ?? []);
-  if (!record || record.metadata.annotations?.[Annotation.adopted]) return {};
-  const { target, objects } = await readRelease(client, record.metadata);
-  const installed = objects.map((object) => storedForm(extension, target, object));
-  return { history: afterRollout(extension, history, target), installed };
+async function released(context: PlanContext, client: Client, baseline: Baseline): Promise<Partial<Baseline>> {
+  const { extension, history } = baseline;
+  const [namespace, labelSelector] = [context.settings.systemNamespace, releaseSelectorFor(extension)];
+  const secrets = await client.list(SECRETS, { namespace, labelSelector, metadataOnly: true }).catch(ignoring(403));
+  const release = unadoptedRelease(extension, (secrets ?? []).map(summariseSecret));
+  if (!release) return {};
+  const { bundle, objects } = await draftFor(draftInputFor(context, baseline), { kind: 'adopt', release });
+  if (objects instanceof Failure) throw objects;
+  return { history: afterRollout(extension, history, bundle), installed: objects };
 }
 
-async function stored(
-  context: PlanContext,
-  client: Client,
-  { extension, previous, history }: Baseline,
-): Promise<Partial<Baseline>> {
+async function stored(context: PlanContext, client: Client, baseline: Baseline): Promise<Partial<Baseline>> {
+  const { installed, rolling: underWay } = baseline.history;
   const reader = new ManifestReader(client, context.settings.systemNamespace);
-  const rolling = (await Promise.all(history.rolling.map((it) => reader.manifests(it).catch(() => [])))).flat();
-  const { installed } = history;
+  const rolling = (await Promise.all(underWay.map((it) => reader.manifests(it).catch(() => [])))).flat();
   if (!installed) return { rolling };
   try {
     return { rolling, installed: await reader.manifests(installed) };
   } catch {
     // Most users may not read the Secrets that hold a revision.
-    const provider = (annotationOf(installed, Annotation.certProvider) ??
-      context.settings.certProvider) as CertProvider;
-    return {
-      rolling,
-      installed: undefined,
-      ...(await renderedAgain(context, previous ?? extension, bundleOf(installed), provider)),
-    };
+    return { rolling, ...(await renderedAgain(context, baseline, installed)) };
   }
+}
+
+function afterApply(previous: ClusterExtension, wanted: ClusterExtension): ClusterExtension {
+  const spec = specAfterApply(previous, wanted.spec);
+  const generation = (previous.metadata.generation ?? 0) + Number(!isDeepStrictEqual(spec, previous.spec));
+  return { ...previous, metadata: { ...previous.metadata, generation }, spec };
 }
 
 export async function clusterBaseline(
@@ -81,12 +63,8 @@ export async function clusterBaseline(
 ): Promise<Baseline> {
   const { name } = wanted.metadata;
   const previous = await client.get<ClusterExtension>(EXTENSIONS, { name });
-  const extension = previous ? { ...previous, spec: specAfterApply(previous, wanted.spec) } : wanted;
-  const history = historyOf(revisions.filter(({ metadata }) => metadata.labels?.[Label.ownerName] === shortened(name)));
-  const known = { ...freshBaseline(extension), previous, history };
-  const content =
-    previous && history.all.length === 0
-      ? await released(client, known, context.settings.systemNamespace)
-      : await stored(context, client, known);
+  const history = historyOf(revisions.filter((revision) => ownerNameOf(revision) === shortened(name)));
+  const known = { ...freshBaseline(previous ? afterApply(previous, wanted) : wanted), previous, history };
+  const content = await (previous && history.all.length === 0 ? released : stored)(context, client, known);
   return { ...known, ...content, findings: [...stateFindings(known), ...(content.findings ?? [])] };
 }

@@ -1,13 +1,15 @@
 // The cluster as it would be with the rest of the input applied, which is what an extension's needs are held against.
 import type { ClusterObjectSet } from '../../api/cluster-object-set.ts';
 import { Label } from '../../api/keys.ts';
-import { isCrd, type Manifest } from '../../api/object.ts';
+import { groupKindOf, isCrd, keyOf, type Manifest } from '../../api/object.ts';
 import { shortened } from '../revision/history.ts';
 import { installedBundles } from '../install/installed-bundles.ts';
-import { unmetPrerequisites, type ClusterFacts } from '../install/draft.ts';
-import type { Resource } from '../kube/resources.ts';
-import { objectsIn, textOf } from '../rbac/roles.ts';
-import { valueAt } from '../util/json.ts';
+import { namespaceStateOf, type ClusterFacts } from '../install/checks/check.ts';
+import { dependencies } from '../install/checks/dependencies.ts';
+import { packageNameOf } from '../source/catalog.ts';
+import { NAMESPACES, type Resource } from '../kube/resources.ts';
+import { isBinding, subjectsOf, textOf } from '../rbac/roles.ts';
+import { objectsIn, valueAt } from '../util/json.ts';
 import type { Baseline } from './baseline.ts';
 import type { Route } from './route.ts';
 import type { Hop } from './hops.ts';
@@ -16,10 +18,10 @@ import type { PlanContext } from './context.ts';
 export interface ExtensionPath {
   baseline: Baseline;
   route: Route;
-  steps: Hop[];
+  hops: Hop[];
 }
 
-export const finalObjects = ({ steps }: ExtensionPath): Manifest[] | undefined => steps.at(-1)?.objects;
+export const finalObjects = ({ hops }: ExtensionPath): Manifest[] | undefined => hops.at(-1)?.objects;
 
 export const apisOf = (objects: Manifest[]): Resource[] =>
   objects.filter(isCrd).flatMap(({ spec }) =>
@@ -42,17 +44,34 @@ export function factsAfter(
   revisions: ClusterObjectSet[],
   done: ExtensionPath[],
 ): ClusterFacts {
-  const coming = apisOf([...input.others, ...done.flatMap((draft) => finalObjects(draft) ?? [])]);
+  const coming = apisOf([...input.others, ...done.flatMap((path) => finalObjects(path) ?? [])]);
   const replaced = done.map(({ baseline }) => shortened(baseline.extension.metadata.name));
   const staying = revisions.filter(({ metadata }) => !replaced.includes(metadata.labels?.[Label.ownerName] ?? ''));
-  const planned = done.flatMap(({ baseline, steps }) =>
-    steps.slice(-1).map(({ target: { version }, properties }) => ({
-      packageName: baseline.extension.spec.source.catalog.packageName,
-      version,
-      properties,
-    })),
+  const planned = done.flatMap(({ baseline, hops }) =>
+    hops.slice(-1).map(
+      ({
+        draft: {
+          bundle: { version },
+          properties = [],
+        },
+      }) => ({
+        packageName: packageNameOf(baseline.extension),
+        version,
+        properties,
+      }),
+    ),
   );
   return {
+    client,
+    async namespaceState(name) {
+      if (input.others.some((it) => groupKindOf(it) === 'Namespace' && it.metadata.name === name)) return 'active';
+      if (!client) return undefined;
+      const live = await client.get(NAMESPACES, { name }, { metadataOnly: true });
+      return namespaceStateOf(live);
+    },
+    mayHaveCrd: () => true,
+    awaitsRbac: (account) =>
+      input.others.some((it) => isBinding(it) && subjectsOf(it).some((subject) => keyOf(subject) === keyOf(account))),
     findApi: async (apiVersion, kind) => apiIn(coming, apiVersion, kind) ?? client?.discovery.find(apiVersion, kind),
     serverVersion: async () => (await client?.discovery.serverVersion()) ?? '',
     installedBundles: async () => [...(await installedBundles(staying, (name) => catalogs.offering(name))), ...planned],
@@ -67,20 +86,26 @@ export function factsAfter(
 export async function unblocked(
   context: PlanContext,
   revisions: ClusterObjectSet[],
-  drafts: ExtensionPath[],
+  paths: ExtensionPath[],
 ): Promise<ExtensionPath[]> {
   const done: ExtensionPath[] = [];
-  const canGo = async ({ steps }: ExtensionPath): Promise<boolean> => {
+  const canGo = async ({ hops }: ExtensionPath): Promise<boolean> => {
     const facts = factsAfter(context, revisions, done);
-    for (const { needs } of steps)
-      if (needs && (await unmetPrerequisites({ properties: needs.properties }, facts).catch(() => true))) return false;
+    for (const { draft } of hops)
+      if (
+        await dependencies({ draft, facts }).then(
+          ({ failures }) => failures,
+          () => true,
+        )
+      )
+        return false;
     return true;
   };
-  const rendered = drafts.filter(finalObjects);
+  const rendered = paths.filter(finalObjects);
   if (!context.client || rendered.length < 2) return rendered;
   for (let known = -1; known < done.length;) {
     known = done.length;
-    for (const draft of rendered) if (!done.includes(draft) && (await canGo(draft))) done.push(draft);
+    for (const path of rendered) if (!done.includes(path) && (await canGo(path))) done.push(path);
   }
   return done;
 }

@@ -19,5 +19,5 @@ export interface PlanContext {
   input: Input;
   settings: Settings;
   catalogs: Catalogs;
-  readBundle(image: string): Promise<Bundle>;
+  readBundle: (image: string) => Promise<Bundle>;
 }

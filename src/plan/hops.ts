@@ -1,66 +1,40 @@
-// Renders each bundle of a route as the controller would.
+// The draft of each bundle on a route.
 import type { Manifest } from '../../api/object.ts';
-import type { Bundle } from '../bundle/read.ts';
-import type { Desired } from '../source/choice.ts';
-import { isSameVersion, bundleOf, type BundleRef } from '../revision/history.ts';
-import { isGoingBack, withLiveCrds } from '../install/live-crds.ts';
-import { certProviderFor, isRendered, prerequisitesOf, renderRevision, type Prerequisites } from '../install/draft.ts';
-import type { Property } from '../resolve/types.ts';
+import type { CheckInput } from '../install/checks/check.ts';
+import { draftFor } from '../install/draft.ts';
 import { hasContent, pack } from '../revision/packing.ts';
-import { toFailure } from '../util/errors.ts';
-import type { Baseline } from './baseline.ts';
-import { blocks, type Finding } from './report.ts';
+import { Failure, toFailure } from '../util/errors.ts';
+import { draftInputFor, type Baseline } from './baseline.ts';
 import type { PlanContext } from './context.ts';
+import { blocks, type Finding } from './report.ts';
+import type { Stop } from './route.ts';
 
-export interface Hop {
-  target: BundleRef;
-  properties: Property[];
+export interface Hop extends Pick<CheckInput, 'draft' | 'account' | 'isPublished'> {
   /** Absent if the bundle cannot be read or rendered. */
   objects?: Manifest[];
-  /** Absent for the installed bundle, which need not meet them again. */
-  needs?: Prerequisites;
-  /** Known as soon as the bundle is read, so that they can be checked even if its configuration is wrong. */
-  crds: Manifest[];
-  /** The newest revision holds these objects already, so they have passed their preflight. */
-  isPublished?: boolean;
   findings: Finding[];
 }
 
-async function render(
-  context: PlanContext,
-  baseline: Baseline,
-  { target }: Desired,
-  bundle: Bundle,
-): Promise<Manifest[]> {
-  const { extension, history, installed = [] } = baseline;
-  const provider = await certProviderFor(history, context.settings.certProvider, () => Promise.resolve(installed));
-  const objects = await renderRevision(extension, target, bundle, provider);
-  const { client } = context;
-  return client && (await isGoingBack(client, extension, target, history))
-    ? withLiveCrds(client, extension, target, objects)
-    : objects;
-}
-
-export async function hopFor(context: PlanContext, baseline: Baseline, desired: Desired): Promise<Hop> {
-  const { extension, history, installed } = baseline;
-  const { target, properties = [] } = desired;
-  const step: Hop = { target, properties, crds: [], findings: [] };
-  const isSettled = history.newest === history.installed;
-  if (installed && isSettled && isRendered(extension, history, target, context.settings.certProvider))
-    return { ...step, objects: installed, isPublished: true };
+export async function hopFor(context: PlanContext, baseline: Baseline, stop: Stop): Promise<Hop> {
+  const { history, installed } = baseline;
+  const { step, desired, current, account, hasNewAccount } = stop;
+  const { bundle, properties } = desired;
+  const cause = step.kind === 'restore' ? step.kind : 'publish';
+  const hop: Hop = { draft: { cause, bundle, properties, crds: [], annotations: {} }, account, findings: [] };
+  if (step.kind === 'wait' && installed && history.newest === history.installed)
+    return { ...hop, account: hasNewAccount ? account : undefined, objects: installed, isPublished: true };
   // Only `--installed` can name a bundle without an image, and the baseline has said so.
-  if (!target.image) return step;
+  if (!bundle.image) return hop;
 
   try {
-    const bundle = await context.readBundle(target.image);
-    step.crds = bundle.crds;
-    if (!history.installed || !isSameVersion(target, bundleOf(history.installed)))
-      step.needs = prerequisitesOf(bundle, desired.properties);
-    const objects = await render(context, baseline, desired, bundle);
-    return { ...step, objects, isPublished: hasContent(history.newest?.spec.phases, pack(objects)) };
+    const input = { ...draftInputFor(context, baseline), current, account };
+    const { objects, ...draft } = await draftFor(input, { kind: cause, desired });
+    hop.draft = draft;
+    if (objects instanceof Failure) throw objects;
+    return { ...hop, objects, isPublished: hasContent(history.newest?.spec.phases, pack(objects)) };
   } catch (error) {
-    const { reason, message } = toFailure(error);
-    const check = reason === 'InvalidConfiguration' ? 'configuration' : 'bundle';
-    return { ...step, findings: [blocks(check, `bundle ${JSON.stringify(target.name)}: ${message}`)] };
+    const { code, message } = toFailure(error);
+    const check = code === 'InvalidConfiguration' ? 'configuration' : 'bundle';
+    return { ...hop, findings: [blocks(check, `bundle ${JSON.stringify(bundle.name)}: ${message}`)] };
   }
 }

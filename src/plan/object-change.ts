@@ -1,8 +1,9 @@
 // How one object differs between two revisions.
 import { Annotation } from '../../api/keys.ts';
-import { groupKindOf, type Manifest } from '../../api/object.ts';
-import { fieldPath, sameJson } from '../crd/data/values.ts';
-import { isObject, valueAt } from '../util/json.ts';
+import type { Manifest } from '../../api/object.ts';
+import { fieldPath } from '../crd/data/values.ts';
+import { immutableChanges } from '../rollout/apply/replacing.ts';
+import { isObject } from '../util/json.ts';
 import { fieldChanges } from './fields.ts';
 import type { FieldChange, ObjectChange } from './report.ts';
 
@@ -10,23 +11,6 @@ const HIDDEN = '(hidden)';
 // It changes on every object with every upgrade.
 const VERSION_MARK = fieldPath('metadata.annotations', Annotation.bundleVersion);
 const PUBLIC_IN_SECRETS = /^(apiVersion|kind|type|immutable|metadata\.(name|namespace|labels))($|[.[])/;
-
-type Rule = [path: string, forces: (old: unknown, next: unknown) => boolean];
-
-const anyChange = (path: string): Rule => [path, (old, next) => !sameJson(old, next)];
-
-/** The changes that the API server refuses and the controller makes by deleting the object first. */
-const REPLACING = new Map<string, Rule[]>([
-  [
-    'Deployment.apps',
-    [anyChange('spec.selector'), ['spec.strategy.type', (old, next) => old !== next && next === 'Recreate']],
-  ],
-  ['DaemonSet.apps', [anyChange('spec.selector')]],
-  ['RoleBinding.rbac.authorization.k8s.io', [anyChange('roleRef.kind'), anyChange('roleRef.name')]],
-  ['ClusterRoleBinding.rbac.authorization.k8s.io', [anyChange('roleRef.name')]],
-  ['PriorityClass.scheduling.k8s.io', [anyChange('value'), anyChange('preemptionPolicy')]],
-  ['Service', [['spec.clusterIP', (old, next) => !!next && old !== next]]],
-]);
 
 function hide(value: unknown, path: string): unknown {
   if (value === undefined || PUBLIC_IN_SECRETS.test(path)) return value;
@@ -49,9 +33,8 @@ export function compareObjects(old: Manifest, next: Manifest): Pick<ObjectChange
   const changes = fieldChanges(old, next).filter(({ path }) => path !== VERSION_MARK);
   if (changes.length === 0) return { action: 'unchanged' };
   const fields = isSecret(next) ? changes.map(shownChange) : changes;
-  const at = (object: Manifest, path: string): unknown => valueAt(object, path.split('.'));
-  const rule = REPLACING.get(groupKindOf(next))?.find(([path, forces]) => forces(at(old, path), at(next, path)));
-  return rule
-    ? { action: 'replaced', why: `${rule[0]} cannot be changed in place`, fields }
+  const [immutable] = immutableChanges(old, next);
+  return immutable
+    ? { action: 'replaced', why: `${immutable} cannot be changed in place`, fields }
     : { action: 'changed', fields };
 }

@@ -2,8 +2,9 @@
 import type { ClusterExtension } from '../../api/cluster-extension.ts';
 import { identityOfBundle, isSameVersion, type BundleRef } from '../revision/history.ts';
 import { resolve } from '../resolve/resolve.ts';
-import type { CatalogBundle } from '../resolve/types.ts';
+import type { CatalogBundle, CatalogView } from '../resolve/types.ts';
 import { parseVersion, splitRelease } from '../resolve/version.ts';
+import { packageNameOf, requestOf } from '../source/catalog.ts';
 import { Failure } from '../util/errors.ts';
 import { afterRollout, freshBaseline, renderedAgain, type Baseline } from './baseline.ts';
 import type { Catalogs } from './catalogs.ts';
@@ -24,38 +25,44 @@ export interface OldInput {
   installed: Stated[];
 }
 
-const targetFor = (bundle: CatalogBundle): BundleRef => ({ ...identityOfBundle(bundle), image: bundle.image });
+const refOf = (bundle: CatalogBundle): BundleRef => ({ ...identityOfBundle(bundle), image: bundle.image });
 
-const namesOf = ({ metadata, spec }: ClusterExtension): string[] => [metadata.name, spec.source.catalog.packageName];
+const namesOf = (extension: ClusterExtension): string[] => [extension.metadata.name, packageNameOf(extension)];
 
-async function bundlesOf({ spec }: ClusterExtension, { catalogs }: OldInput): Promise<CatalogBundle[]> {
-  const views = (await catalogs.viewsFor(spec)).toSorted((a, b) => b.priority - a.priority);
+async function viewsOf(extension: ClusterExtension, { catalogs }: OldInput): Promise<CatalogView[]> {
+  const views = await catalogs.viewsFor(extension);
+  if (views instanceof Failure) throw views;
+  return views;
+}
+
+async function bundlesOf(extension: ClusterExtension, old: OldInput): Promise<CatalogBundle[]> {
+  const views = (await viewsOf(extension, old)).toSorted((a, b) => b.priority - a.priority);
   return views.flatMap((view) => view.package?.bundles ?? []);
 }
 
-async function statedTarget(
+async function statedBundle(
   extension: ClusterExtension,
   { name, version }: Stated,
   old: OldInput,
 ): Promise<BundleRef | undefined> {
   const bundles = await bundlesOf(extension, old);
-  const { packageName } = extension.spec.source.catalog;
+  const packageName = packageNameOf(extension);
   const isAlias = namesOf(extension).includes(name);
   const identity = { name: isAlias ? `${packageName}.v${version}` : name, ...splitRelease(version) };
   const offered = bundles.find((bundle) => (isAlias || bundle.name === name) && isSameVersion(bundle, identity));
-  if (offered) return targetFor(offered);
+  if (offered) return refOf(offered);
   const isOwn = isAlias || name.startsWith(`${packageName}.`) || bundles.some((bundle) => bundle.name === name);
   return isOwn ? { ...identity, image: '' } : undefined;
 }
 
 /** The bundle that each `--installed` stands for, by extension name. */
-export async function statedTargets({ extensions, refused }: Input, old: OldInput): Promise<Map<string, BundleRef>> {
+export async function statedBundles({ extensions, refused }: Input, old: OldInput): Promise<Map<string, BundleRef>> {
   const targets = new Map<string, BundleRef>();
   for (const stated of old.installed) {
     const named = extensions.filter(({ metadata }) => metadata.name === stated.name);
     let isUsed = false;
     for (const extension of named.length > 0 ? named : extensions) {
-      const target = await statedTarget(extension, stated, old);
+      const target = await statedBundle(extension, stated, old);
       if (target) targets.set(extension.metadata.name, target);
       isUsed ||= !!target;
     }
@@ -70,12 +77,13 @@ export async function statedTargets({ extensions, refused }: Input, old: OldInpu
 
 /** Where the old file would have settled. */
 async function settled(
-  { spec }: ClusterExtension,
+  extension: ClusterExtension,
   old: OldInput,
 ): Promise<{ target?: BundleRef; findings: Finding[] }> {
-  const { packageName, version, channels } = spec.source.catalog;
+  const { spec } = extension;
+  const { packageName, version, channels } = requestOf(extension);
   const maxVersion = spec.upgrade?.approval === 'Manual' ? spec.upgrade.approvedVersion : undefined;
-  const resolution = resolve({ packageName, version, channels, maxVersion }, await old.catalogs.viewsFor(spec));
+  const resolution = resolve({ packageName, version, channels, maxVersion }, await viewsOf(extension, old));
   if (resolution.kind !== 'resolved') {
     const message = `the old file resolves to nothing, so this is planned as a first install: ${resolution.message}`;
     return { findings: [warns('comparison', `${message}. If a bundle is installed, give --installed`)] };
@@ -83,7 +91,7 @@ async function settled(
   const { bundle } = resolution;
   const guess = `the old file pins no version, so ${bundle.version} is taken to be installed; --installed states another`;
   const isPinned = maxVersion !== undefined || parseVersion(version ?? '');
-  return { target: targetFor(bundle), findings: isPinned ? [] : [unchecked('comparison', guess)] };
+  return { target: refOf(bundle), findings: isPinned ? [] : [unchecked('comparison', guess)] };
 }
 
 export async function offlineBaseline(
@@ -96,11 +104,7 @@ export async function offlineBaseline(
   const fresh = { ...freshBaseline(extension), previous };
   const { target, findings } = previous && !stated ? await settled(previous, old) : { target: stated, findings: [] };
   if (!target) return { ...fresh, findings };
-  const before = await renderedAgain(context, previous ?? extension, target, context.settings.certProvider);
-  return {
-    ...fresh,
-    history: afterRollout(extension, fresh.history, target),
-    installed: before.installed,
-    findings: [...findings, ...before.findings],
-  };
+  const history = afterRollout(fresh.extension, fresh.history, target);
+  const before = history.installed && (await renderedAgain(context, fresh, history.installed));
+  return { ...fresh, history, installed: before?.installed, findings: [...findings, ...(before?.findings ?? [])] };
 }

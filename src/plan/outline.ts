@@ -3,6 +3,7 @@ import { keyOf } from '../../api/object.ts';
 import { groupBy } from '../crd/diff/summary.ts';
 import { describeRule, describeScope } from '../rbac/rules.ts';
 import { versionWithRelease } from '../resolve/version.ts';
+import { describeUpgrade } from '../install/approval.ts';
 import { sortedJson } from '../util/json.ts';
 import type { Style } from '../util/terminal.ts';
 import type { Action, ExtensionPlan, FieldChange, Finding, ObjectChange } from './report.ts';
@@ -101,12 +102,12 @@ function changeSection({ phases }: ExtensionPlan, limits: Limits): Section {
 }
 
 function bundleLines({ installed, bundle, path, availableUpgrade }: ExtensionPlan): string[] {
-  const next = availableUpgrade && versionWithRelease(availableUpgrade);
+  const next = availableUpgrade && describeUpgrade(availableUpgrade);
   return [
     bundle && `${bundle.name}${bundle.catalog ? ` from catalog ${bundle.catalog}` : ''}`,
     bundle?.image,
     path.length > 1 && `path: ${[...(installed ? [installed] : []), ...path].map(versionWithRelease).join(' -> ')}`,
-    next && `${next} waits for approval: set spec.upgrade.approvedVersion to ${next}`,
+    next && `${next.what}: ${next.remedy}`,
   ].flatMap((line) => line || []);
 }
 

@@ -1,48 +1,43 @@
 // Where each object would land: whether its API is served, and who has its name.
 import { identityOf, type Manifest } from '../../api/object.ts';
-import { isActive, shortened } from '../revision/history.ts';
-import type { ClusterFacts } from '../install/draft.ts';
+import { shortened } from '../revision/history.ts';
+import type { ClusterFacts, Place } from '../install/checks/check.ts';
+import { packageNameOf } from '../source/catalog.ts';
 import type { Client } from '../kube/client.ts';
 import { summarise } from '../rollout/live.ts';
-import { claimOn, describeCollision, type Claimant } from '../rollout/ownership.ts';
+import { appliedBy, claimOn, describeCollision, siblingsIn, type Claimant } from '../rollout/ownership.ts';
 import { mapBounded } from '../util/concurrency.ts';
 import { messageOf } from '../util/errors.ts';
 import type { Baseline } from './baseline.ts';
 import { apiIn, apisOf, finalObjects, type ExtensionPath } from './cluster-facts.ts';
 
-type Place = { kind: 'free' | 'ours' | 'unserved' } | { kind: 'taken' | 'unknown'; why: string };
-
 export type Places = (object: Manifest) => Place;
 
 const placeKey = (object: Manifest): string => `${object.apiVersion} ${identityOf(object)}`;
 
-function claimantOf({ extension, previous, history }: Baseline): Claimant {
-  const { metadata, spec } = extension;
-  return {
-    uid: '',
-    number: Infinity,
-    siblings: new Map(
-      history.all.map((it) => [it.metadata.uid ?? '-', { number: it.spec.revision, active: isActive(it) }]),
-    ),
-    extension: {
-      ownerName: shortened(metadata.name),
-      packageName: spec.source.catalog.packageName,
-      uid: previous?.metadata.uid,
-    },
-  };
-}
+const nextClaimant = ({ extension, history }: Baseline): Claimant => ({
+  uid: '',
+  number: Infinity,
+  siblings: siblingsIn(history.all),
+  applied: appliedBy(history.all),
+  extension: {
+    ownerName: shortened(extension.metadata.name),
+    packageName: packageNameOf(extension),
+    uid: extension.metadata.uid,
+  },
+});
 
 /** The objects that something else in the input brings too. */
 function rivalsOf(earlier: ExtensionPath[], others: Manifest[]): Map<string, string> {
-  const shipped = earlier.flatMap((draft) => {
-    const why = `is also shipped by ClusterExtension "${draft.baseline.extension.metadata.name}" of the input`;
-    return (finalObjects(draft) ?? []).map((object) => [identityOf(object), why] as const);
+  const shipped = earlier.flatMap((path) => {
+    const why = `is also shipped by ClusterExtension "${path.baseline.extension.metadata.name}" of the input`;
+    return (finalObjects(path) ?? []).map((object) => [identityOf(object), why] as const);
   });
   return new Map([...others.map((object) => [identityOf(object), 'is also in the input'] as const), ...shipped]);
 }
 
 export async function placesFor(
-  { baseline, steps }: ExtensionPath,
+  { baseline, hops }: ExtensionPath,
   {
     client,
     facts,
@@ -50,8 +45,8 @@ export async function placesFor(
     others,
   }: { client?: Client; facts: ClusterFacts; earlier: ExtensionPath[]; others: Manifest[] },
 ): Promise<Places> {
-  const objects = [baseline.installed ?? [], baseline.rolling, ...steps.map((step) => step.objects ?? [])].flat();
-  const [own, rivals, me] = [apisOf(objects), rivalsOf(earlier, others), claimantOf(baseline)];
+  const objects = [baseline.installed ?? [], baseline.rolling, ...hops.map((hop) => hop.objects ?? [])].flat();
+  const [own, rivals, me] = [apisOf(objects), rivalsOf(earlier, others), nextClaimant(baseline)];
 
   const locate = async (object: Manifest): Promise<Place> => {
     const rival = rivals.get(identityOf(object));
@@ -64,7 +59,7 @@ export async function placesFor(
     if (!found) return vacant;
     const live = summarise(resource, found);
     return claimOn(live, me, 'Prevent') === 'collision'
-      ? { kind: 'taken', why: describeCollision(live) }
+      ? { kind: 'taken', why: describeCollision(live, me) }
       : { kind: 'ours' };
   };
 

@@ -2,49 +2,41 @@
 import type { ClusterObjectSet } from '../../api/cluster-object-set.ts';
 import { groupKindOf, isCrd } from '../../api/object.ts';
 import { REVISIONS } from '../../api/resources.ts';
-import { identityOfBundle, isSameVersion, rolledBackFrom, bundleOf, type BundleRef } from '../revision/history.ts';
-import { selectCatalogs } from '../source/catalog.ts';
+import { identityOfBundle, isSameVersion, bundleOf, type BundleRef } from '../revision/history.ts';
+import { catalogSelectorOf } from '../source/catalog.ts';
+import type { ClusterFacts } from '../install/checks/check.ts';
+import { faultInSpec } from '../install/spec.ts';
 import { permissionsGained } from '../rbac/gained.ts';
 import { compareReleased } from '../resolve/resolve.ts';
-import { messageOf } from '../util/errors.ts';
 import type { Baseline } from './baseline.ts';
 import { changesOf } from './changes.ts';
-import { checkSteps } from './checks.ts';
+import { checkPath } from './checks.ts';
 import { clusterBaseline } from './cluster-baseline.ts';
 import { fieldChanges } from './fields.ts';
 import type { Refused } from './input.ts';
-import { offlineBaseline, statedTargets, type OldInput } from './offline-baseline.ts';
+import { offlineBaseline, statedBundles, type OldInput } from './offline-baseline.ts';
 import { finalObjects, factsAfter, unblocked, type ExtensionPath } from './cluster-facts.ts';
-import { placesFor } from './placement.ts';
+import { placesFor, type Places } from './placement.ts';
 import { blocks, unchecked, type ExtensionPlan, type Finding, type PhaseChanges, type Plan } from './report.ts';
 import { routeOf, type Route } from './route.ts';
-import { immutableChanges } from './spec-change.ts';
+import { refusedChanges } from './spec-change.ts';
 import { hopFor, type Hop } from './hops.ts';
 import type { PlanContext } from './context.ts';
 
 const LEVELS: Finding['level'][] = ['error', 'warning', 'unchecked'];
 
-function refusalsOf({ extension, previous }: Baseline): Finding[] {
-  try {
-    selectCatalogs(extension.spec, []);
-  } catch (error) {
-    return [blocks('resolution', messageOf(error))];
-  }
-  return previous ? immutableChanges(previous, extension) : [];
-}
-
-async function draftOf(context: PlanContext, baseline: Baseline): Promise<ExtensionPath> {
-  const { extension, history } = baseline;
-  const refusals = refusalsOf(baseline);
+async function pathOf(context: PlanContext, baseline: Baseline): Promise<ExtensionPath> {
+  const { extension, previous } = baseline;
+  const refusals = previous ? refusedChanges(previous, extension) : [];
   const route: Route =
     refusals.length > 0
-      ? { hops: [], rejected: [], findings: refusals }
-      : routeOf(extension, history, await context.catalogs.viewsFor(extension.spec));
-  if (extension.spec.source.catalog.selector && !context.catalogs.haveLabels)
+      ? { stops: [], rejected: [], findings: refusals }
+      : routeOf(baseline, await context.catalogs.viewsFor(extension), context.settings, await faultInSpec(extension));
+  if (catalogSelectorOf(extension) && !context.catalogs.haveLabels)
     route.findings.push(unchecked('resolution', 'the selector, since a catalog given by --catalog has no labels'));
-  const steps: Hop[] = [];
-  for (const desired of route.hops) steps.push(await hopFor(context, baseline, desired));
-  return { baseline, route, steps };
+  const hops: Hop[] = [];
+  for (const stop of route.stops) hops.push(await hopFor(context, baseline, stop));
+  return { baseline, route, hops };
 }
 
 function actionOf(
@@ -61,17 +53,6 @@ function actionOf(
   return isIdle ? 'none' : 'reconfigure';
 }
 
-/** A bundle that was rolled back is not tried again until something changes. */
-function heldBack(
-  { baseline: { extension, history }, steps: [first] }: ExtensionPath,
-  isSpecChanged: boolean,
-): Finding[] {
-  const failed = rolledBackFrom(history.newest);
-  if (!failed || !first || isSpecChanged || failed.generation !== extension.metadata.generation) return [];
-  const message = `bundle ${JSON.stringify(failed.name)} was rolled back; only a changed spec or a newer bundle starts another try`;
-  return isSameVersion(first.target, failed) ? [blocks('state', message)] : [];
-}
-
 /** Each once, the gravest first. */
 function ranked(findings: Finding[]): Finding[] {
   const seen = new Set<string>();
@@ -80,22 +61,23 @@ function ranked(findings: Finding[]): Finding[] {
     .filter(({ check, message }) => !seen.has(check + message) && seen.add(check + message));
 }
 
-async function finish(draft: ExtensionPath, scene: Parameters<typeof checkSteps>[1]): Promise<ExtensionPlan> {
-  const { baseline, route, steps } = draft;
+async function finish(path: ExtensionPath, facts: ClusterFacts, places: Places): Promise<ExtensionPlan> {
+  const { baseline, route, hops } = path;
   const { extension, previous, history } = baseline;
   const [from, to, objects] = [
     history.installed && bundleOf(history.installed),
-    steps.at(-1)?.target,
-    finalObjects(draft),
+    hops.at(-1)?.draft.bundle,
+    finalObjects(path),
   ];
-  const phases = objects ? await changesOf(scene.context.client, baseline, objects, scene.places) : [];
+  const phases = objects ? await changesOf(facts.client, baseline, objects, places) : [];
   const specChanges = previous ? fieldChanges(previous.spec, extension.spec, 'spec') : [];
   const action = actionOf(from, to, phases);
+  // Without a cluster, a namespace that has an installed bundle is taken to exist.
+  const known = from && !facts.client ? { namespaceState: () => Promise.resolve('active' as const) } : {};
   const findings = ranked([
     ...baseline.findings,
     ...route.findings,
-    ...heldBack(draft, specChanges.length > 0),
-    ...(await checkSteps(draft, scene)),
+    ...(await checkPath(path, { ...facts, ...known, placeOf: places })),
     ...(objects && action !== 'none'
       ? [unchecked('admission', "the API server's validation, admission policies and quotas")]
       : []),
@@ -106,7 +88,7 @@ async function finish(draft: ExtensionPath, scene: Parameters<typeof checkSteps>
     blocked: findings.some(({ level }) => level === 'error'),
     installed: from && identityOfBundle(from),
     bundle: to && { ...to, catalog: route.catalog },
-    path: steps.map(({ target }) => target).filter((target) => !from || !isSameVersion(target, from)),
+    path: hops.map(({ draft }) => draft.bundle).filter((bundle) => !from || !isSameVersion(bundle, from)),
     availableUpgrade: route.availableUpgrade,
     rejected: route.rejected,
     specChanges,
@@ -145,29 +127,29 @@ function notesOn({ input }: PlanContext, old: OldInput): string[] {
   ];
 }
 
-/** `past` counts only offline. */
+/** `old` counts only offline. */
 export async function plan(context: PlanContext, old: OldInput): Promise<Plan> {
   const { client, input } = context;
   const revisions = client ? await client.list<ClusterObjectSet>(REVISIONS) : [];
-  const stated = await statedTargets(input, old);
-  const drafts: ExtensionPath[] = [];
+  const stated = await statedBundles(input, old);
+  const paths: ExtensionPath[] = [];
   for (const extension of input.extensions) {
     const baseline = client
       ? await clusterBaseline(context, client, extension, revisions)
       : await offlineBaseline(context, extension, old, stated.get(extension.metadata.name));
-    drafts.push(await draftOf(context, baseline));
+    paths.push(await pathOf(context, baseline));
   }
 
-  const going = await unblocked(context, revisions, drafts);
+  const going = await unblocked(context, revisions, paths);
   const extensions = input.refused.map(refusedPlan);
-  for (const [index, draft] of drafts.entries()) {
+  for (const [index, path] of paths.entries()) {
     const facts = factsAfter(
       context,
       revisions,
-      going.filter((other) => other !== draft),
+      going.filter((other) => other !== path),
     );
-    const places = await placesFor(draft, { client, facts, earlier: drafts.slice(0, index), others: input.others });
-    extensions.push(await finish(draft, { context, facts, places }));
+    const places = await placesFor(path, { client, facts, earlier: paths.slice(0, index), others: input.others });
+    extensions.push(await finish(path, facts, places));
   }
   return {
     offline: !client,

@@ -1,7 +1,8 @@
 // What `davit plan` answers. `-o json` prints just this.
-import type { BundleIdentity } from '../../api/cluster-extension.ts';
+import type { AvailableUpgrade, BundleIdentity } from '../../api/cluster-extension.ts';
 import type { Manifest } from '../../api/object.ts';
 import type { BundleRef } from '../revision/history.ts';
+import type { CheckName } from '../install/checks/index.ts';
 import type { Gain } from '../rbac/gained.ts';
 
 export type Check =
@@ -11,13 +12,7 @@ export type Check =
   | 'bundle'
   | 'configuration'
   | 'comparison'
-  | 'dependencies'
-  | 'minKubeVersion'
-  | 'namespace'
-  | 'permissions'
-  | 'crdSafety'
-  | 'collisions'
-  | 'apis'
+  | CheckName
   | 'admission'
   | 'state';
 
@@ -77,7 +72,7 @@ export interface ExtensionPlan {
   bundle?: BundleRef & { catalog?: string };
   /** The bundles that would be rolled out one after another. */
   path: BundleRef[];
-  availableUpgrade?: BundleIdentity;
+  availableUpgrade?: AvailableUpgrade;
   rejected: Rejected[];
   specChanges: FieldChange[];
   phases: PhaseChanges[];

@@ -1,13 +1,22 @@
 // What applying a file does to the spec of an extension that exists.
-import type { ClusterExtension, ExtensionSpec } from '../../api/cluster-extension.ts';
+import { extensionDefinition, type ClusterExtension, type ExtensionSpec } from '../../api/cluster-extension.ts';
 import { LAST_APPLIED } from '../../api/keys.ts';
-import { isObject, valueAt, type JsonObject } from '../util/json.ts';
+import { UNCHANGED } from '../../api/schema-parts.ts';
+import { isObject, objectsIn, parseJson, valueAt, type JsonObject } from '../util/json.ts';
 import { blocks, type Finding } from './report.ts';
 
-const IMMUTABLE = ['spec.namespace', 'spec.source.catalog.packageName', 'spec.serviceAccount.name'];
+/** The paths of the fields that the schema marks as immutable. */
+function immutableIn(schema: unknown, path: string): string[] {
+  const properties = valueAt(schema, ['properties']);
+  const rules = objectsIn(valueAt(schema, ['x-kubernetes-validations']));
+  if (rules.some(({ rule }) => rule === UNCHANGED)) return [path];
+  return Object.entries(isObject(properties) ? properties : {}).flatMap(([key, child]) =>
+    immutableIn(child, `${path}.${key}`),
+  );
+}
 
-export const immutableChanges = (previous: ClusterExtension, next: ClusterExtension): Finding[] =>
-  IMMUTABLE.flatMap((path) => {
+export const refusedChanges = (previous: ClusterExtension, next: ClusterExtension): Finding[] =>
+  immutableIn(extensionDefinition.spec, 'spec').flatMap((path) => {
     const [was, wanted] = [previous, next].map((extension) => valueAt(extension, path.split('.')));
     return was === undefined || wanted === undefined || was === wanted
       ? []
@@ -26,16 +35,8 @@ function merged(live: JsonObject, last: unknown, wanted: JsonObject): JsonObject
   return Object.fromEntries([...foreign, ...declared]);
 }
 
-function lastApplied({ metadata }: ClusterExtension): unknown {
-  try {
-    return valueAt(JSON.parse(metadata.annotations?.[LAST_APPLIED] ?? ''), ['spec']);
-  } catch {
-    return undefined;
-  }
-}
-
 /** `kubectl apply` leaves the fields that it never set, such as an approval that was patched in. */
 export function specAfterApply(live: ClusterExtension, wanted: ExtensionSpec): ExtensionSpec {
-  const last = lastApplied(live);
+  const last = valueAt(parseJson(live.metadata.annotations?.[LAST_APPLIED]), ['spec']);
   return last ? (merged(live.spec, last, wanted) as ExtensionSpec) : wanted;
 }

@@ -1,7 +1,7 @@
 // The service accounts whose identity a set of objects would get hold of.
 import { groupKindOf, keyOf, type KubeObject, type Manifest } from '../../api/object.ts';
-import { valueAt } from '../util/json.ts';
-import { objectsIn, textOf } from './roles.ts';
+import { objectsIn, valueAt } from '../util/json.ts';
+import { textOf } from './roles.ts';
 
 export interface Account {
   namespace: string;

@@ -1,7 +1,7 @@
 // Roles and bindings, read from manifests that nobody has validated yet.
 import { groupOf, identityOf, type KubeObject, type Manifest } from '../../api/object.ts';
 import { labelMatcher, type LabelSelector } from '../kube/selector.ts';
-import { isObject, valueAt, type JsonObject } from '../util/json.ts';
+import { objectsIn, valueAt } from '../util/json.ts';
 import { RBAC_GROUP, type PolicyRule } from './permission.ts';
 
 export const RBAC_VERSION = `${RBAC_GROUP}/v1`;
@@ -12,7 +12,6 @@ interface Subject {
   namespace?: string;
 }
 
-export const objectsIn = (value: unknown): JsonObject[] => (Array.isArray(value) ? value.filter(isObject) : []);
 export const textOf = (value: unknown): string => (typeof value === 'string' ? value : '');
 const textsIn = (value: unknown): string[] => (Array.isArray(value) ? value.map(textOf) : []);
 

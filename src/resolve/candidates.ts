@@ -13,12 +13,13 @@ export interface Candidate {
 export interface Shortlist {
   /** Best first. */
   candidates: Candidate[];
-  rejected: { bundle: CatalogBundle; reason: string }[];
+  rejected: { bundle: CatalogBundle; reason: string; isUnreachable?: boolean }[];
 }
 
 interface Filter {
   admits: (bundle: CatalogBundle) => boolean;
   reason: string;
+  isUnreachable?: boolean;
 }
 
 export const listed = (names: readonly string[]): string => `[${names.join(' ')}]`;
@@ -63,6 +64,7 @@ function filtersOf(request: ResolveRequest, range: Range, pkg: CatalogPackage): 
     filters.push({
       admits: (bundle) => successors.has(bundle.name) || from.some((origin) => isAt(bundle, origin)),
       reason: `no upgrade edge from ${from.map(({ name }) => name).join(' or ')}`,
+      isUnreachable: true,
     });
   }
   if (maxVersion) {
@@ -82,7 +84,7 @@ export function shortlist(request: ResolveRequest, range: Range, pkg: CatalogPac
   const { candidates, rejected }: Shortlist = { candidates: [], rejected: [] };
   for (const bundle of pkg.bundles) {
     const failed = filters.find(({ admits }) => !admits(bundle));
-    if (failed) rejected.push({ bundle, reason: failed.reason });
+    if (failed) rejected.push({ bundle, reason: failed.reason, ...(failed.isUnreachable && { isUnreachable: true }) });
     else candidates.push({ bundle, deprecated: deprecated.has(bundle.name) });
   }
 

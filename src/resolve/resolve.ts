@@ -12,6 +12,8 @@ interface Loser {
   catalog: string;
   bundle: CatalogBundle;
   reason: string;
+  /** No upgrade edge leads to it. */
+  isUnreachable?: boolean;
 }
 
 interface Entrant extends Shortlist {

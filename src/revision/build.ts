@@ -1,36 +1,38 @@
 // The ClusterObjectSet that an extension's spec and a bundle make.
 import { createHash } from 'node:crypto';
-import type { ClusterExtension, CrdPolicy } from '../../api/cluster-extension.ts';
+import type { ClusterExtension, CrdPolicy, Enforcement, IgnoreRule } from '../../api/cluster-extension.ts';
 import type { ClusterObjectSet, Phase } from '../../api/cluster-object-set.ts';
 import { Annotation, API_VERSION, Finalizer, Label, LAST_APPLIED } from '../../api/keys.ts';
 import type { KubeObject, Manifest, OwnerReference } from '../../api/object.ts';
 import { EXTENSIONS, REVISIONS } from '../../api/resources.ts';
 import { DEFAULT_PROBES } from './phases.ts';
+import type { Account } from '../rbac/accounts.ts';
+import { packageNameOf } from '../source/catalog.ts';
 import { Failure } from '../util/errors.ts';
-import { sortedJson } from '../util/json.ts';
+import { objectsIn, parseJson, sortedJson } from '../util/json.ts';
 import { annotationOf, shortened, type History, type BundleRef } from './history.ts';
 
 export type AccountMode = 'honor' | 'require' | 'ignore';
 export type Annotations = Record<string, string | undefined>;
-
-export interface Account {
-  namespace: string;
-  name: string;
-}
 
 // Leaves room for the number, and for the digest in the names of its Secrets.
 const MAX_NAME_STEM = 220;
 
 export const crdPolicyOf = ({ spec }: ClusterExtension): CrdPolicy => spec.uninstall?.crds ?? 'DeleteIfUnused';
 
-/** The account that writes are made as, if any. */
+export const enforcementOf = ({ spec }: ClusterExtension): Enforcement =>
+  spec.install?.preflight?.crdUpgradeSafety?.enforcement ?? 'Strict';
+
+export function accountRefusal(named: Account | undefined, mode: AccountMode): Failure | undefined {
+  const message =
+    'this controller runs with --service-account=require: set spec.serviceAccount; `davit rbac` prints what it needs';
+  return mode === 'require' && !named ? new Failure(message, { code: 'AccountRequired' }) : undefined;
+}
+
+/** The account that writes are made as, if any. Throws if one is required. */
 export function accountFor(named: Account | undefined, mode: AccountMode): Account | undefined {
-  if (mode === 'require' && !named) {
-    throw new Failure(
-      'this controller runs with --service-account=require: set spec.serviceAccount; `davit rbac` prints what it needs',
-      'Blocked',
-    );
-  }
+  const refusal = accountRefusal(named, mode);
+  if (refusal) throw refusal;
   return mode === 'ignore' ? undefined : named;
 }
 
@@ -44,6 +46,9 @@ export function recordedAccountOf(revision: ClusterObjectSet): Account | undefin
   return name && namespace ? { namespace, name } : undefined;
 }
 
+export const recordedIgnoreRules = (revision: ClusterObjectSet): IgnoreRule[] =>
+  objectsIn(parseJson(annotationOf(revision, Annotation.driftIgnore))) as IgnoreRule[];
+
 export const controlledBy = ({ apiVersion, kind, metadata: { name, uid = '' } }: KubeObject): OwnerReference[] => [
   { apiVersion, kind, name, uid, controller: true, blockOwnerDeletion: true },
 ];
@@ -53,12 +58,12 @@ export const inputDigestOf = ({ spec }: ClusterExtension, { image, version }: Bu
     .update(sortedJson([image, version, spec.namespace, spec.config?.inline ?? {}]))
     .digest('base64url');
 
-export const bundleAnnotations = ({ spec }: ClusterExtension, target: BundleRef): Annotations => ({
-  [Annotation.packageName]: spec.source.catalog.packageName,
-  [Annotation.bundleName]: target.name,
-  [Annotation.bundleVersion]: target.version,
-  [Annotation.bundleRelease]: target.release,
-  [Annotation.bundleReference]: target.image,
+export const bundleAnnotations = (extension: ClusterExtension, bundle: BundleRef): Annotations => ({
+  [Annotation.packageName]: packageNameOf(extension),
+  [Annotation.bundleName]: bundle.name,
+  [Annotation.bundleVersion]: bundle.version,
+  [Annotation.bundleRelease]: bundle.release,
+  [Annotation.bundleReference]: bundle.image,
 });
 
 /** What a revision must know if its extension is orphaned. The account is recorded only once it has passed its preflight. */
@@ -66,6 +71,8 @@ export const settingsAnnotations = ({ spec }: ClusterExtension, account: Account
   [Annotation.accountName]: account?.name,
   [Annotation.accountNamespace]: account?.namespace,
   [Annotation.crdPolicy]: spec.uninstall?.crds,
+  [Annotation.crdEnforcement]: spec.install?.preflight?.crdUpgradeSafety?.enforcement,
+  [Annotation.driftIgnore]: spec.drift?.ignore && sortedJson(spec.drift.ignore),
 });
 
 const ownerLabels = ({ metadata }: ClusterExtension): Record<string, string> => ({
@@ -82,7 +89,7 @@ export function storedForm(
   const { name, namespace, labels } = object.metadata;
   const { [LAST_APPLIED]: _lastApplied, ...annotations } = object.metadata.annotations ?? {};
   const origin = {
-    [Annotation.packageName]: extension.spec.source.catalog.packageName,
+    [Annotation.packageName]: packageNameOf(extension),
     [Annotation.bundleVersion]: version,
   };
   return {
@@ -96,8 +103,13 @@ export function storedForm(
   };
 }
 
-export function nextRevisionOf({ metadata }: ClusterExtension, { all }: History): { name: string; number: number } {
-  const number = (all.at(-1)?.spec.revision ?? 0) + 1;
+/** `atLeast` keeps clear of revisions that are not in the cluster now, but may yet be restored. */
+export function nextRevisionOf(
+  { metadata }: ClusterExtension,
+  { all }: History,
+  atLeast = 1,
+): { name: string; number: number } {
+  const number = Math.max((all.at(-1)?.spec.revision ?? 0) + 1, atLeast);
   // Derived, never random: only a repeated name lets the API server refuse a revision that is created twice.
   return { name: `${shortened(metadata.name, MAX_NAME_STEM)}-${number}`, number };
 }

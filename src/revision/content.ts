@@ -28,7 +28,9 @@ export function parseManifest(json: Buffer): Manifest {
     !isObject(metadata) ||
     typeof metadata.name !== 'string'
   ) {
-    throw new Failure('revision validation error: every object needs apiVersion, kind and metadata.name');
+    throw new Failure('revision validation error: every object needs apiVersion, kind and metadata.name', {
+      code: 'InvalidRevision',
+    });
   }
   return object as Manifest;
 }
@@ -53,7 +55,10 @@ export class ManifestReader {
     const fetching =
       this.#secrets.get(key) ??
       this.#client.get<Secret>(SECRETS, this.addressOf(ref)).then((secret) => {
-        if (!secret) throw new Failure(`Secret ${key}, which holds objects of this revision, does not exist`);
+        if (!secret)
+          throw new Failure(`Secret ${key}, which holds objects of this revision, does not exist`, {
+            code: 'StoredContentMissing',
+          });
         return secret;
       });
     this.#secrets.set(key, fetching);
@@ -63,12 +68,14 @@ export class ManifestReader {
   async json({ object, ref }: PhaseEntry): Promise<Buffer> {
     if (!ref) return canonicalJson(object);
     const { data = {}, metadata } = await this.secret(ref);
-    if (!Object.hasOwn(data, ref.key)) throw new Failure(`Secret ${keyOf(metadata)} has no key "${ref.key}"`);
+    if (!Object.hasOwn(data, ref.key))
+      throw new Failure(`Secret ${keyOf(metadata)} has no key "${ref.key}"`, { code: 'StoredContentMissing' });
     try {
       return unpack(Buffer.from(data[ref.key] ?? '', 'base64'));
     } catch (error) {
       throw new Failure(
         `key "${ref.key}" of Secret ${keyOf(metadata)} cannot be inflated within 10 MiB: ${messageOf(error)}`,
+        { code: 'InvalidRevision' },
       );
     }
   }
@@ -111,7 +118,7 @@ async function assertImmutable(revision: ClusterObjectSet, reader: ManifestReade
   if (mutable.size === 0) return;
   throw new Failure(
     `the following secrets are not immutable (referenced secrets must have immutable set to true): ${[...mutable].join(', ')}`,
-    'Blocked',
+    { code: 'StoredContentChanged' },
   );
 }
 
@@ -123,7 +130,7 @@ export function assertUnchanged({ status }: ClusterObjectSet, { digests }: Conte
   const names = changed.map(({ name }) => `phase "${name}"`).join(', ');
   throw new Failure(
     `resolved content of ${changed.length} phase(s) has changed: ${names}; restore the Secrets, or make a new revision`,
-    'Blocked',
+    { code: 'StoredContentChanged' },
   );
 }
 
@@ -146,7 +153,8 @@ export async function loadContent(revision: ClusterObjectSet, reader: ManifestRe
   }
   const content = contentOf(revision, loaded);
   assertUnchanged(revision, content);
-  if (faults.length > 0) throw new Failure(`revision validation error: ${faults.join('; ')}`);
+  if (faults.length > 0)
+    throw new Failure(`revision validation error: ${faults.join('; ')}`, { code: 'InvalidRevision' });
   return content;
 }
 

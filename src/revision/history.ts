@@ -6,8 +6,9 @@ import { Annotation, Label } from '../../api/keys.ts';
 import { EXTENSIONS } from '../../api/resources.ts';
 import type { Condition } from '../../api/schema-parts.ts';
 import { splitRelease } from '../resolve/version.ts';
+import { parseJson } from '../util/json.ts';
 
-/** A bundle that is installed or aimed for. */
+/** A bundle that is installed or wanted, with its image. */
 export interface BundleRef extends BundleIdentity {
   image: string;
 }
@@ -24,6 +25,7 @@ export interface History {
 
 export interface RolledBack extends BundleIdentity {
   generation?: number;
+  inputDigest?: string;
   /** What the failed rollout last said. */
   message: string;
 }
@@ -43,10 +45,14 @@ export const isMigrated = (revision: ClusterObjectSet): boolean =>
   revision.metadata.labels?.[Label.migratedFromHelm] === 'true';
 
 export const hasSucceeded = (revision: ClusterObjectSet): boolean =>
-  conditionOf(revision, 'Succeeded')?.status === 'True' || isMigrated(revision);
+  conditionOf(revision, 'Succeeded')?.status === 'True' ||
+  isMigrated(revision) ||
+  !!annotationOf(revision, Annotation.restored);
 
 export const isGenerated = (revision: ClusterObjectSet): boolean =>
   revision.metadata.labels?.[Label.ownerKind] === EXTENSIONS.kind && !!annotationOf(revision, Annotation.bundleVersion);
+
+export const ownerNameOf = ({ metadata }: ClusterObjectSet): string | undefined => metadata.labels?.[Label.ownerName];
 
 export const owningExtensionUid = ({ metadata }: ClusterObjectSet): string | undefined =>
   metadata.ownerReferences?.find(({ kind }) => kind === EXTENSIONS.kind)?.uid;
@@ -85,14 +91,8 @@ export const identityOfBundle = ({ name, version, release }: BundleIdentity): Bu
 export const isSameVersion = (a: BundleIdentity, b: BundleIdentity): boolean =>
   a.version === b.version && (a.release ?? '') === (b.release ?? '');
 
-export function rolledBackFrom(revision: ClusterObjectSet | undefined): RolledBack | undefined {
-  const json = annotationOf(revision, Annotation.rolledBackFrom);
-  try {
-    return json ? (JSON.parse(json) as RolledBack) : undefined;
-  } catch {
-    return undefined;
-  }
-}
+export const rolledBackFrom = (revision: ClusterObjectSet | undefined): RolledBack | undefined =>
+  parseJson(annotationOf(revision, Annotation.rolledBackFrom)) as RolledBack | undefined;
 
 export const bundlePrefix = ({ name, version }: BundleIdentity): string =>
   `error for resolved bundle ${JSON.stringify(name)} with version ${JSON.stringify(version)}: `;

@@ -33,7 +33,7 @@ function packObject(manifest: Manifest): PackedObject {
   if (stored.length > SECRET_CAPACITY) {
     throw new Failure(
       `${manifest.kind} ${keyOf(manifest.metadata)} is too large to store: the limits are 10 MiB, and 900 KiB when gzipped`,
-      'Blocked',
+      { code: 'BundleTooLarge' },
     );
   }
   return { traits: declare(manifest), json, stored, key: createHash('sha256').update(stored).digest('base64url') };

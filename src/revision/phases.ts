@@ -81,7 +81,7 @@ export function groupIntoPhases<T extends KubeObject>(objects: T[]): { name: str
   if (phases.length > MAX_PHASES) {
     throw new Failure(
       `its ${objects.length} objects do not fit in ${MAX_PHASES} phases of ${MAX_OBJECTS_PER_PHASE}; split the bundle`,
-      'Blocked',
+      { code: 'BundleTooLarge' },
     );
   }
   return phases;

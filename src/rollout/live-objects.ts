@@ -25,6 +25,7 @@ export class LiveObjects {
   readonly #client: Client;
   readonly #options: LiveObjectsOptions;
   readonly #informers = new Map<string, Informer<Manifest, LiveObject>>();
+  readonly #unheld = new Map<string | undefined, LiveObject>();
 
   constructor(client: Client, options: LiveObjectsOptions) {
     this.#client = client;
@@ -61,6 +62,11 @@ export class LiveObjects {
     return [...found.values()];
   }
 
+  /** Those with this owner's label and no holder, as a restore from backup makes them. */
+  unheld(ownerName: string | undefined): LiveObject[] {
+    return [...this.#unheld.values()].filter(({ metadata }) => metadata.labels?.[Label.ownerName] === ownerName);
+  }
+
   stop(): void {
     for (const informer of this.#informers.values()) informer.stop();
   }
@@ -79,18 +85,24 @@ export class LiveObjects {
       onUnserved: () => this.#unwatch(key),
       onChange: (now, before) => {
         if (isCrds) this.#crdChanged(now, before);
-        this.#options.onChange(now, before);
+        this.#changed(now, before);
       },
     });
     this.#informers.set(key, informer);
     return informer;
   }
 
+  #changed(now: LiveObject | undefined, before: LiveObject | undefined): void {
+    this.#unheld.delete(before?.metadata.uid);
+    if (now && !now.holder && now.metadata.labels?.[Label.ownerName]) this.#unheld.set(now.metadata.uid, now);
+    this.#options.onChange(now, before);
+  }
+
   #unwatch(key: string): void {
     const informer = this.#informers.get(key);
     informer?.stop();
     this.#informers.delete(key);
-    for (const gone of informer?.values() ?? []) this.#options.onChange(undefined, gone);
+    for (const gone of informer?.values() ?? []) this.#changed(undefined, gone);
   }
 
   #crdChanged(now: LiveObject | undefined, before: LiveObject | undefined): void {

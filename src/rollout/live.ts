@@ -1,8 +1,10 @@
 import { Annotation } from '../../api/keys.ts';
 import type { Manifest, ObjectMeta, OwnerReference } from '../../api/object.ts';
+import { REVISIONS } from '../../api/resources.ts';
+import type { ObjectRef } from '../../api/schema-parts.ts';
 import type { Resource } from '../kube/resources.ts';
 import { valueAt } from '../util/json.ts';
-import { appliedFields, hasInheritableFields } from './apply/fields.ts';
+import { appliedFields, hasInheritableFields, isAutoscaled, isCopy } from './apply/fields.ts';
 
 /** All that is kept of an object in the cluster. */
 export interface LiveObject {
@@ -12,7 +14,7 @@ export interface LiveObject {
     'name' | 'namespace' | 'uid' | 'resourceVersion' | 'generation' | 'labels' | 'deletionTimestamp'
   >;
   owners: OwnerReference[];
-  /** The UID of its controller or, for an extension's CRD, of its revision. */
+  /** The UID of the revision that has it, or else of its controller. */
   holder?: string;
   revision?: string;
   variant?: string;
@@ -20,6 +22,9 @@ export interface LiveObject {
   /** Our applied field set, as JSON. */
   fields?: string;
   inheritable: boolean;
+  /** Another client wrote what we had applied, as a restore from backup does. */
+  copied: boolean;
+  autoscaled: boolean;
   status?: unknown;
   replicas?: unknown;
 }
@@ -28,16 +33,20 @@ export function summarise(resource: Resource, object: Manifest): LiveObject {
   const { name, namespace, uid, resourceVersion, generation, labels, deletionTimestamp, managedFields } =
     object.metadata;
   const { annotations = {}, ownerReferences: owners = [] } = object.metadata;
+  const controller = owners.find((owner) => owner.controller);
   return {
     resource,
     metadata: { name, namespace, uid, resourceVersion, generation, labels, deletionTimestamp },
     owners,
-    holder: owners.find((owner) => owner.controller)?.uid ?? annotations[Annotation.revisionUid],
+    holder:
+      controller?.kind === REVISIONS.kind ? controller.uid : (annotations[Annotation.revisionUid] ?? controller?.uid),
     revision: annotations[Annotation.revision],
     variant: annotations[Annotation.variant],
     keptFor: annotations[Annotation.keptFor],
     fields: JSON.stringify(appliedFields(managedFields)),
     inheritable: hasInheritableFields(managedFields),
+    copied: Annotation.revision in annotations && isCopy(managedFields),
+    autoscaled: isAutoscaled(managedFields),
     status: object.status,
     replicas: valueAt(object, ['spec', 'replicas']),
   };
@@ -47,3 +56,8 @@ export const describe = (
   { kind, apiVersion }: Pick<Resource, 'kind' | 'apiVersion'>,
   { namespace, name }: Pick<ObjectMeta, 'name' | 'namespace'>,
 ): string => `${kind}.${apiVersion} ${namespace ?? ''}/${name}`;
+
+export const refTo = (
+  { apiVersion, kind }: Pick<Resource, 'kind' | 'apiVersion'>,
+  { name, namespace }: Pick<ObjectMeta, 'name' | 'namespace'>,
+): ObjectRef => ({ apiVersion, kind, name, ...(namespace && { namespace }) });

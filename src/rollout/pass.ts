@@ -1,11 +1,14 @@
+import type { Enforcement, IgnoreRule } from '../../api/cluster-extension.ts';
 import type { Probe } from '../../api/cluster-object-set.ts';
+import type { Manifest } from '../../api/object.ts';
 import type { Client } from '../kube/client.ts';
 import type { Resource } from '../kube/resources.ts';
-import type { RevisionOwner } from './apply/applied-form.ts';
+import type { Account } from '../rbac/accounts.ts';
 import type { Content, ManifestReader } from '../revision/content.ts';
 import type { DeclaredObject } from '../revision/declared.ts';
-import type { LiveObject } from './live.ts';
+import type { RevisionOwner } from './apply/applied-form.ts';
 import type { LiveObjects } from './live-objects.ts';
+import type { LiveObject } from './live.ts';
 
 /** Everything that one pass over one revision works with. */
 export interface Pass {
@@ -13,18 +16,34 @@ export interface Pass {
   client: Client;
   /** For writes to the revision's objects. It throws if they are not allowed yet. */
   writer: () => Client;
+  /** The account that `writer` impersonates. */
+  account?: Account;
+  /** Who the server takes the controller for. */
+  username: () => Promise<string | undefined>;
   objects: LiveObjects;
   manifests: ManifestReader;
   me: RevisionOwner;
   content: Content;
+  /** The object as the revision of that number declares it, if that can still be read. */
+  manifestIn: (revision: number, declared: DeclaredObject) => Promise<Manifest | undefined>;
+  /** The objects of all the owner's active revisions. */
+  activeObjects: () => Promise<DeclaredObject[]>;
   probes: Probe[];
   /** Differs whenever `probes` does. */
   probesVersion: number;
   /** It has been complete before, so this pass is a repair. */
   succeeded: boolean;
+  /** A phase that fails does not hold up the later ones, as in a repair or a rollback. */
+  pressesOn: boolean;
+  /** How a change to a CRD is judged. `Preserve` never refuses one, but leaves out what would narrow the CRD. */
+  crdSafety: Enforcement | 'Preserve';
+  /** It takes the operator back from a later bundle, whose conversion its Pods may not be able to serve. */
+  goesBack: boolean;
   /** Whether changes to a CRD's conversion wait for the revision's Pods. */
   holdsConversion: boolean;
+  ignoreRules: IgnoreRule[];
   certLifetimeSeconds: number;
+  warn: (reason: string, message: string) => void;
 }
 
 /** A declared object with its place in the API, and what is there. */

@@ -1,65 +1,83 @@
 // One pass over a revision: each phase in turn is applied, then probed.
 import type { RevisionStatus } from '../../api/cluster-object-set.ts';
+import type { FailureCode } from '../../api/failures.ts';
 import { Annotation } from '../../api/keys.ts';
-import type { SkippedObject } from '../../api/schema-parts.ts';
+import type { ObjectRef } from '../../api/schema-parts.ts';
+import { lacksNamespace } from '../kube/api-error.ts';
 import { CRDS } from '../kube/resources.ts';
-import { mapBounded } from '../util/concurrency.ts';
-import { Failure, messageOf } from '../util/errors.ts';
-import { HELD } from './apply/applied-form.ts';
 import { objectsOf } from '../revision/content.ts';
 import type { DeclaredObject } from '../revision/declared.ts';
-import { inspect, type Action } from './apply/inspect.ts';
-import { describe } from './live.ts';
-import type { Located, Pass } from './pass.ts';
 import { isDeployment, isOptional } from '../revision/phases.ts';
-import { unreadiness } from './probe/readiness.ts';
+import { mapBounded } from '../util/concurrency.ts';
+import { Failure, joined, toFailure } from '../util/errors.ts';
+import { HELD } from './apply/applied-form.ts';
+import { inspect, settled, type Action } from './apply/inspect.ts';
 import { write } from './apply/write.ts';
-
-export type Outcome = { kind: 'complete' } | { kind: 'unready'; message: string } | Failure;
+import { describe, refTo } from './live.ts';
+import type { Located, Pass } from './pass.ts';
+import { unreadiness } from './probe/readiness.ts';
+import { finishReplacing } from './teardown/replace.ts';
 
 export interface Progress {
-  outcome: Outcome;
+  /** Absent if all is applied and ready. An object that is only not ready has the code ProbeFailed. */
+  failure?: Failure;
   phases: NonNullable<RevisionStatus['phases']>;
-  skipped: SkippedObject[];
-  writes: number;
-  /** When a certificate next needs attention. */
+  skipped: ObjectRef[];
+  /** Fights hold up no later phase. */
+  conflicts: Failure[];
+  /** When a certificate or a paused repair next needs attention. */
   wakeAtMs: number;
 }
 
 interface Item extends Located {
-  need: Action | Failure;
+  action: Action | { kind: 'failed'; failure: Failure };
   existed: boolean;
 }
 
 const OBJECTS_AT_ONCE = 6;
-const COMPLETE: Outcome = { kind: 'complete' };
 
-const failureOf = ({ declared }: { declared: DeclaredObject }, error: unknown): Failure =>
-  new Failure(`${describe(declared, declared.metadata)}: ${messageOf(error)}`, 'Retrying', error);
+export const isUnready = (failure: Failure | undefined): failure is Failure & { code: 'ProbeFailed' } =>
+  failure?.code === 'ProbeFailed';
 
-const isWrite = (item: Item): boolean => !(item.need instanceof Failure) && item.need.kind === 'write';
+const failureAt = (declared: DeclaredObject, code: FailureCode, message: string): Failure =>
+  new Failure(`${describe(declared, declared.metadata)}: ${message}`, {
+    code,
+    data: refTo(declared, declared.metadata),
+  });
+
+const failed =
+  ({ declared }: Located) =>
+  (error: unknown): Item['action'] => {
+    const { code, message } = toFailure(error);
+    const refused = lacksNamespace(error) ? 'NamespaceMissing' : 'ObjectRefused';
+    return { kind: 'failed', failure: failureAt(declared, code === 'ApiRefused' ? refused : code, message) };
+  };
+
+const isWrite = ({ action }: Item): boolean => action.kind === 'write';
 
 async function locate(pass: Pass, declared: DeclaredObject): Promise<Located | undefined> {
   const resource = await pass.client.discovery.find(declared.apiVersion, declared.kind);
   if (!resource && isOptional(declared)) return undefined;
-  if (!resource) throw failureOf({ declared }, 'the cluster does not serve this API; install whatever provides it');
+  if (!resource)
+    throw failureAt(declared, 'ApiNotServed', 'the cluster does not serve this API; install whatever provides it');
   const address = resource.namespaced ? declared.metadata : { name: declared.metadata.name };
   if (resource.namespaced && !declared.metadata.namespace)
-    throw failureOf({ declared }, 'metadata.namespace is required');
+    throw failureAt(declared, 'InvalidRevision', 'metadata.namespace is required');
   await pass.objects.watch(resource);
+  // The watch knows only objects with our label.
   const live =
     pass.objects.get(resource, address) ??
-    (declared.contested ? await pass.objects.fetch(resource, address) : undefined);
+    (declared.contested || declared.verified ? await pass.objects.fetch(resource, address) : undefined);
   return { declared, resource, address, live };
 }
 
 /**
- * A dry run keeps a refusal from leaving a phase half changed. That protects nothing in a repair, where each object
- * should be mended regardless, nor where an extension's first revision only adds objects that nothing uses yet.
+ * A dry run keeps a refusal from leaving a phase half changed. That protects nothing where each object should be mended
+ * regardless, nor where an extension's first revision only adds objects that nothing uses yet.
  */
-function needsDryRun({ succeeded, me }: Pass, writes: Item[]): boolean {
+function needsDryRun({ pressesOn, me }: Pass, writes: Item[]): boolean {
   const isFirstInstall = me.extension !== undefined && me.siblings.size === 0;
-  return writes.length > 1 && !succeeded && !(isFirstInstall && writes.every((item) => !item.live));
+  return writes.length > 1 && !pressesOn && !(isFirstInstall && writes.every((item) => !item.live));
 }
 
 async function applyObjects(
@@ -71,27 +89,37 @@ async function applyObjects(
   const found = await mapBounded(objects, OBJECTS_AT_ONCE, async (declared): Promise<Item[]> => {
     const located = await locate(pass, declared);
     if (!located) return [];
-    const need = await inspect(pass, located, holdConversion).catch((error: unknown) => failureOf(located, error));
-    return [{ ...located, need, existed: located.live !== undefined }];
+    const action = await inspect(pass, located, holdConversion).catch(failed(located));
+    return [{ ...located, action, existed: located.live !== undefined }];
   });
-  objects.forEach(({ apiVersion, kind, metadata }, index) => {
-    if (found[index]?.length === 0) progress.skipped.push({ apiVersion, kind, ...metadata });
+  objects.forEach((declared, index) => {
+    if (found[index]?.length === 0) progress.skipped.push(refTo(declared, declared.metadata));
   });
 
   const items = found.flat();
   const writeAll = (dryRun: boolean): Promise<unknown> =>
-    mapBounded(items.filter(isWrite), OBJECTS_AT_ONCE, async (item) => {
-      item.need = await write(pass, item, item.need as Action, { dryRun, holdConversion }).catch((error: unknown) =>
-        failureOf(item, error),
-      );
-      if (!dryRun && isWrite(item)) progress.writes++;
+    mapBounded(items, OBJECTS_AT_ONCE, async (item) => {
+      if (item.action.kind === 'write')
+        item.action = await write(pass, item, item.action, { dryRun, holdConversion }).catch(failed(item));
     });
-  if (needsDryRun(pass, items.filter(isWrite))) {
-    await writeAll(true);
-    if (items.some((item) => item.need instanceof Failure)) return items;
-  }
-  await writeAll(false);
+  if (needsDryRun(pass, items.filter(isWrite))) await writeAll(true);
+  if (pass.pressesOn || !items.some(({ action }) => action.kind === 'failed')) await writeAll(false);
   return items;
+}
+
+function refusalsIn(items: Item[], index: number): Failure | undefined {
+  const collisions = items.flatMap(({ action, resource, address }) =>
+    action.kind === 'collision'
+      ? new Failure(`${describe(resource, address)} ${action.why}`, {
+          code: 'ObjectCollision',
+          data: refTo(resource, address),
+        })
+      : [],
+  );
+  return joined([
+    ...[joined(collisions)?.prefixed(`revision object collisions in phase ${index}:\n`) ?? []].flat(),
+    ...items.flatMap(({ action }) => (action.kind === 'failed' ? action.failure : [])),
+  ]);
 }
 
 async function rollOutPhase(
@@ -100,63 +128,66 @@ async function rollOutPhase(
   objects: DeclaredObject[],
   holdConversion: boolean,
   progress: Progress,
-): Promise<Outcome> {
+): Promise<Failure | undefined> {
   const items = await applyObjects(pass, objects, holdConversion, progress);
-  const errors = items.flatMap(({ need }) => (need instanceof Failure ? need.message : []));
-  const collisions = items.flatMap(({ need, resource, address }) =>
-    !(need instanceof Failure) && need.kind === 'collision' ? `${describe(resource, address)} ${need.why}` : [],
-  );
-  if (collisions.length > 0) errors.unshift(`revision object collisions in phase ${index}:`, ...collisions);
-  if (errors.length > 0) return new Failure(errors.join('\n'));
+  for (const item of items) {
+    const action = item.action.kind === 'write' ? settled(item.declared) : item.action;
+    if (action.kind === 'fight') {
+      progress.conflicts.push(action.conflict);
+      progress.wakeAtMs = Math.min(progress.wakeAtMs, action.until);
+    }
+    if (item.declared.stopsFirst) await finishReplacing(pass, item);
+  }
+  const refusals = refusalsIn(items, index);
+  if (refusals) return refusals;
 
   // The first failure is the one reported, so the rest need not be fetched yet.
   for (const item of items) {
-    const { need } = item;
-    const why =
-      !(need instanceof Failure) && need.kind === 'wait'
-        ? need.why
-        : await unreadiness(pass, item, isWrite(item) && !item.existed);
-    if (why) return { kind: 'unready', message: `Object ${describe(item.resource, item.address)}: ${why}` };
+    const { action, resource, address } = item;
+    const why = action.kind === 'wait' ? action.why : await unreadiness(pass, item, isWrite(item) && !item.existed);
+    const data = refTo(resource, address);
+    if (why) return new Failure(`Object ${describe(resource, address)}: ${why}`, { code: 'ProbeFailed', data });
+    await finishReplacing(pass, item);
   }
-  return COMPLETE;
+  return undefined;
 }
 
 /** An operator that needs its new API version to get ready would wait for ever, so say how to get out. */
-function withHeldHint({ content, objects }: Pass, outcome: Outcome): Outcome {
+function withHeldHint({ content, objects }: Pass, failure: Failure | undefined): Failure | undefined {
   const isHeld = ({ convertsByWebhook, metadata: { name } }: DeclaredObject): boolean =>
     !!convertsByWebhook && !!objects.get(CRDS, { name })?.variant?.includes(HELD);
-  if (outcome instanceof Failure || outcome.kind !== 'unready' || !objectsOf(content).some(isHeld)) return outcome;
+  if (!isUnready(failure) || !objectsOf(content).some(isHeld)) return failure;
   const remedy = `if it needs them to get ready, annotate the extension ${Annotation.holdConversion}=false`;
-  return { kind: 'unready', message: `${outcome.message}. New CRD versions are served once it is ready; ${remedy}` };
+  return failure.reworded(`${failure.message}. New CRD versions are served once it is ready; ${remedy}`);
 }
 
 export async function rollOut(pass: Pass): Promise<Progress> {
   const { phases } = pass.content;
-  const progress: Progress = { outcome: COMPLETE, phases: [], skipped: [], writes: 0, wakeAtMs: Infinity };
+  const progress: Progress = { phases: [], skipped: [], conflicts: [], wakeAtMs: Infinity };
   const lastWorkload = pass.holdsConversion ? phases.findLastIndex((phase) => phase.objects.some(isDeployment)) : -1;
-  const attempt = (index: number, objects: DeclaredObject[], hold: boolean): Promise<Outcome> =>
-    rollOutPhase(pass, index, objects, hold, progress).catch(
-      (error: unknown) => new Failure(messageOf(error), 'Retrying', error),
-    );
+  const attempt = (index: number, objects: DeclaredObject[], hold: boolean): Promise<Failure | undefined> =>
+    rollOutPhase(pass, index, objects, hold, progress).catch(toFailure);
 
+  const failures: Failure[] = [];
   for (const [index, { name, objects }] of phases.entries()) {
-    // Once a revision has succeeded, one unready object must not stop the repair of the others.
-    if (progress.outcome !== COMPLETE && !pass.succeeded) {
+    if (failures.length > 0 && !pass.pressesOn) {
       progress.phases.push({ name, state: 'Pending' });
       continue;
     }
-    let outcome = await attempt(index, objects, index < lastWorkload);
-    if (outcome === COMPLETE && index === lastWorkload) {
+    let failure = await attempt(index, objects, index < lastWorkload);
+    if (!failure && index === lastWorkload) {
       const converted = phases
         .slice(0, index)
         .flatMap((phase) => phase.objects.filter((object) => object.convertsByWebhook));
-      outcome = await attempt(index, converted, false);
+      failure = await attempt(index, converted, false);
     }
-    if (index === lastWorkload) outcome = withHeldHint(pass, outcome);
-    progress.phases.push({ name, state: outcome === COMPLETE ? 'Complete' : 'InProgress' });
-    if (progress.outcome === COMPLETE || (outcome instanceof Failure && !(progress.outcome instanceof Failure)))
-      progress.outcome = outcome;
+    if (index === lastWorkload) failure = withHeldHint(pass, failure);
+    progress.phases.push({ name, state: failure ? 'InProgress' : 'Complete' });
+    if (failure) failures.push(failure);
   }
+  const refusal = failures.find((failure) => !isUnready(failure));
+  const unready = refusal ? [] : failures.slice(0, 1);
+  progress.failure = joined([...(refusal ? [refusal] : []), ...new Set(progress.conflicts), ...unready]);
   for (const { certificate } of objectsOf(pass.content))
     progress.wakeAtMs = Math.min(progress.wakeAtMs, certificate?.checkAtMs ?? Infinity);
   return progress;

@@ -10,7 +10,7 @@ import { LOOPBACK } from './loopback.ts';
 export const User = {
   admin: 'admin',
   davit: 'davit',
-  controllers: 'kube-controllers',
+  controllers: 'system:kube-controller-manager',
   node: 'simulated-node',
 } as const;
 export type UserName = (typeof User)[keyof typeof User];

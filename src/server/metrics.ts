@@ -1,4 +1,5 @@
 // Where upstream has a metric of the same meaning, it has the same name, so that dashboards carry over.
+import { packageNameOf } from '../source/catalog.ts';
 import { Counter, Gauge, Histogram, Registry } from 'prom-client';
 import type { ClusterExtension } from '../../api/cluster-extension.ts';
 
@@ -31,7 +32,7 @@ const GAUGES: GaugeRow[] = [
       Array.from(sources.extensions(), ({ metadata, spec, status }) => [
         {
           name: metadata.name,
-          package: spec.source.catalog.packageName,
+          package: packageNameOf({ spec }),
           version: status?.install?.bundle.version ?? '',
           target_version: status?.resolution?.bundle.version ?? '',
         },

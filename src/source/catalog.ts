@@ -1,19 +1,48 @@
+// The one reader of `spec.source`: which package an extension asks for, from which catalogs, and a catalog's image.
+import { createHash } from 'node:crypto';
 import type { ClusterCatalog } from '../../api/cluster-catalog.ts';
-import type { ExtensionSpec } from '../../api/cluster-extension.ts';
+import type { ClusterExtension } from '../../api/cluster-extension.ts';
 import { Label } from '../../api/keys.ts';
-import { labelMatcher } from '../kube/selector.ts';
+import { labelMatcher, type LabelSelector } from '../kube/selector.ts';
+import type { ResolveRequest } from '../resolve/types.ts';
 import { Failure, messageOf } from '../util/errors.ts';
+import { sortedJson } from '../util/json.ts';
+
+type Sourced = Pick<ClusterExtension, 'spec'>;
+
+export const packageNameOf = ({ spec }: Sourced): string => spec.source.catalog.packageName;
+
+export function requestOf({ spec }: Sourced): Pick<ResolveRequest, 'packageName' | 'version' | 'channels'> {
+  const { packageName, version, channels } = spec.source.catalog;
+  return { packageName, version, channels };
+}
+
+export const followsEdges = ({ spec }: Sourced): boolean =>
+  spec.source.catalog.upgradeConstraintPolicy !== 'SelfCertified';
+
+export const catalogSelectorOf = ({ spec }: Sourced): LabelSelector | undefined => spec.source.catalog.selector;
+
+/** Differs whenever the channels or the catalog selector do. */
+export function selectionOf({ spec }: Sourced): string {
+  const { channels = [], selector = {} } = spec.source.catalog;
+  return createHash('sha256')
+    .update(sortedJson([channels.toSorted(), selector]))
+    .digest('hex')
+    .slice(0, 16);
+}
+
+export const imageOf = ({ spec }: ClusterCatalog): ClusterCatalog['spec']['source']['image'] => spec.source.image;
 
 export const isWithdrawn = ({ spec, metadata }: ClusterCatalog): boolean =>
   spec.availabilityMode === 'Unavailable' || !!metadata.deletionTimestamp;
 
 /** The catalogs that an extension resolves from. Each counts as having its name label, whether written yet or not. */
-export function selectCatalogs({ source }: ExtensionSpec, catalogs: Iterable<ClusterCatalog>): ClusterCatalog[] {
+export function selectCatalogs(extension: Sourced, catalogs: Iterable<ClusterCatalog>): ClusterCatalog[] | Failure {
   let matches;
   try {
-    matches = labelMatcher(source.catalog.selector);
+    matches = labelMatcher(catalogSelectorOf(extension));
   } catch (error) {
-    throw new Failure(`desired catalog selector is invalid: ${messageOf(error)}`);
+    return new Failure(`desired catalog selector is invalid: ${messageOf(error)}`, { code: 'ResolutionFailed' });
   }
   return [...catalogs].filter(
     (catalog) =>

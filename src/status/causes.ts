@@ -1,7 +1,7 @@
 // Why a workload has no ready Pods, in the words of the kubelet, the scheduler or its own controller.
 import { keyOf, type Manifest } from '../../api/object.ts';
-import { objectsIn, textOf } from '../rbac/roles.ts';
-import { isObject, valueAt, type JsonObject } from '../util/json.ts';
+import { textOf } from '../rbac/roles.ts';
+import { isObject, objectsIn, valueAt, type JsonObject } from '../util/json.ts';
 import type { Cause } from './report.ts';
 
 type Said = Pick<Cause, 'container' | 'reason' | 'message'>;

@@ -2,9 +2,10 @@
 import type { ClusterExtension } from '../../api/cluster-extension.ts';
 import { keyOf } from '../../api/object.ts';
 import { conditionOf } from '../revision/history.ts';
-import { versionWithRelease } from '../resolve/version.ts';
+import { describeUpgrade } from '../install/approval.ts';
+import { packageNameOf } from '../source/catalog.ts';
 import { describeCause } from './causes.ts';
-import { remedyForCause, remedyForMessage } from './remedies.ts';
+import { remedyForCause, remedyForFailure } from './remedies.ts';
 import type { Blocker, ObjectStatus, RevisionSummary, Status } from './report.ts';
 
 const UNOBSERVED: Blocker = {
@@ -46,7 +47,7 @@ function blockersOf(extension: ClusterExtension, state: Status['state'], faulty:
   if (state === 'Ready') return [];
   if (state === 'Unobserved') return [UNOBSERVED];
   const { status, reason = '', message = '' } = conditionOf(extension, 'Ready') ?? {};
-  const reported = { what: message, remedy: remedyForMessage(message, extension) };
+  const reported = { what: message, remedy: remedyForFailure(extension) };
   if (state === 'Uninstalling') return status === 'False' ? [reported] : [UNOBSERVED];
   // The controller's failure says why an object is missing or contested, but only the Pods say why one is unready.
   const isFailure = !['RollingOut', 'Succeeded'].includes(reason);
@@ -55,10 +56,11 @@ function blockersOf(extension: ClusterExtension, state: Status['state'], faulty:
 }
 
 function noticesOf(extension: ClusterExtension): Blocker[] {
-  const next = extension.status?.availableUpgrade && versionWithRelease(extension.status.availableUpgrade);
+  const { availableUpgrade, pendingRemovals = [] } = extension.status ?? {};
   const deprecated = conditionOf(extension, 'Deprecated');
   return [
-    ...(next ? [{ what: `${next} waits for approval`, remedy: `set spec.upgrade.approvedVersion to ${next}` }] : []),
+    ...(availableUpgrade ? [describeUpgrade(availableUpgrade)] : []),
+    ...pendingRemovals.map((object) => ({ what: `${object.kind} ${keyOf(object)} is not removed yet` })),
     ...(deprecated?.status === 'True' ? [{ what: `deprecated: ${deprecated.message.trim()}` }] : []),
   ];
 }
@@ -69,13 +71,14 @@ export function diagnose(extension: ClusterExtension, revisions: RevisionSummary
   const state = stateOf(extension, faulty);
   return {
     name: metadata.name,
-    package: spec.source.catalog.packageName,
+    package: packageNameOf(extension),
     namespace: spec.namespace,
     ready: state === 'Ready',
     state,
     installed: status?.install?.bundle,
     wanted: status?.resolution?.bundle,
     availableUpgrade: status?.availableUpgrade,
+    failure: status?.failure,
     conditions: status?.conditions ?? [],
     revisions,
     blockers: blockersOf(extension, state, faulty),

@@ -1,15 +1,16 @@
 // Holds a revision's objects against the cluster, with the controller's own probes.
 import type { ClusterObjectSet } from '../../api/cluster-object-set.ts';
-import { Annotation, Label } from '../../api/keys.ts';
+import { Label } from '../../api/keys.ts';
 import { groupKindOf, identityOf, type KubeObject, type Manifest } from '../../api/object.ts';
-import { annotationOf, hasSucceeded, isActive, owningExtensionUid } from '../revision/history.ts';
+import { hasSucceeded } from '../revision/history.ts';
 import type { Client, ListOptions } from '../kube/client.ts';
 import { PODS, type Resource } from '../kube/resources.ts';
 import { labelMatcher, type LabelSelector } from '../kube/selector.ts';
+import type { ObjectSummary } from '../revision/declared.ts';
 import { summarise } from '../rollout/live.ts';
-import { claimOn, describeCollision, type Claimant } from '../rollout/ownership.ts';
+import { claimantOf, claimOn, describeCollision } from '../rollout/ownership.ts';
 import { isOptional } from '../revision/phases.ts';
-import { assertionsFor, probeFailure } from '../rollout/probe/probes.ts';
+import { assertionsFor, podsWanted, probeFailure } from '../rollout/probe/probes.ts';
 import { messageOf } from '../util/errors.ts';
 import { valueAt } from '../util/json.ts';
 import { causesOf } from './causes.ts';
@@ -26,20 +27,9 @@ interface Subject {
   siblings: ClusterObjectSet[];
 }
 
-type Verdict = Pick<ObjectStatus, 'state' | 'why' | 'causes'>;
+type ObjectState = Pick<ObjectStatus, 'state' | 'why' | 'causes'>;
 
 const WORKLOADS = ['Deployment.apps', 'StatefulSet.apps'];
-
-const claimantOf = ({ revision, siblings }: Subject): Claimant => ({
-  uid: revision.metadata.uid ?? '',
-  number: revision.spec.revision,
-  siblings: new Map(siblings.map((it) => [it.metadata.uid ?? '', { number: it.spec.revision, active: isActive(it) }])),
-  extension: {
-    ownerName: revision.metadata.labels?.[Label.ownerName] ?? '',
-    packageName: annotationOf(revision, Annotation.packageName) ?? '',
-    uid: owningExtensionUid(revision),
-  },
-});
 
 async function causesUnder(reader: Reader, workload: Manifest): Promise<Cause[]> {
   const selector = valueAt(workload, ['spec', 'selector']) as LabelSelector;
@@ -57,7 +47,7 @@ async function causesUnder(reader: Reader, workload: Manifest): Promise<Cause[]>
   );
 }
 
-async function judge(reader: Reader, subject: Subject, declared: KubeObject): Promise<Verdict> {
+async function judge(reader: Reader, subject: Subject, declared: ObjectSummary & KubeObject): Promise<ObjectState> {
   const { revision } = subject;
   const resource = await reader.client.discovery.find(declared.apiVersion, declared.kind);
   if (!resource)
@@ -65,7 +55,7 @@ async function judge(reader: Reader, subject: Subject, declared: KubeObject): Pr
       state: isOptional(declared) ? 'skipped' : 'missing',
       why: `the cluster does not serve ${declared.apiVersion}`,
     };
-  const me = claimantOf(subject);
+  const me = claimantOf(revision, subject.siblings);
   const namespace = resource.namespaced ? declared.metadata.namespace : undefined;
   reader.dependsOn(resource, { namespace, labelSelector: `${Label.ownerName}=${me.extension?.ownerName}` });
 
@@ -74,11 +64,11 @@ async function judge(reader: Reader, subject: Subject, declared: KubeObject): Pr
   if (!object) return { state: 'missing', why: 'does not exist' };
   const live = summarise(resource, object);
   const claim = claimOn(live, me, revision.spec.collisionProtection);
-  if (claim === 'collision') return { state: 'collision', why: describeCollision(live) };
+  if (claim === 'collision') return { state: 'collision', why: describeCollision(live, me) };
   if (live.metadata.deletionTimestamp) return { state: 'unready', why: 'is being deleted' };
   if (claim === 'adopt') return { state: 'pending', why: 'this revision has not been applied to it yet' };
   const why =
-    assertions.length > 0 ? probeFailure(object, assertions, hasSucceeded(revision) ? 'some' : 'all') : undefined;
+    assertions.length > 0 ? probeFailure(object, assertions, podsWanted(declared, hasSucceeded(revision))) : undefined;
   if (!why) return { state: 'ready' };
   return {
     state: 'unready',
@@ -90,7 +80,7 @@ async function judge(reader: Reader, subject: Subject, declared: KubeObject): Pr
 export async function objectStatus(
   reader: Reader,
   subject: Subject,
-  declared: KubeObject,
+  declared: ObjectSummary & KubeObject,
   isReached: boolean,
 ): Promise<ObjectStatus> {
   const {
@@ -100,10 +90,10 @@ export async function objectStatus(
   } = declared;
   const skipped = subject.revision.status?.skippedObjects ?? [];
   const isSkipped = skipped.some((it) => identityOf({ ...it, metadata: it }) === identityOf(declared));
-  const verdict: Verdict = isSkipped
+  const state: ObjectState = isSkipped
     ? { state: 'skipped', why: `the cluster does not serve ${apiVersion}` }
     : isReached
       ? await judge(reader, subject, declared).catch((error: unknown) => ({ state: 'unknown', why: messageOf(error) }))
       : { state: 'pending' };
-  return { apiVersion, kind, name, namespace, ...verdict };
+  return { apiVersion, kind, name, namespace, ...state };
 }

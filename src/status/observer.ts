@@ -14,6 +14,7 @@ import {
   type History,
 } from '../revision/history.ts';
 import { ManifestReader } from '../revision/content.ts';
+import { declare } from '../revision/declared.ts';
 import { mapBounded } from '../util/concurrency.ts';
 import { Failure, messageOf } from '../util/errors.ts';
 import { closest } from '../util/spelling.ts';
@@ -53,7 +54,9 @@ export class Observer {
     const others = await this.#reader.client.list(EXTENSIONS, { metadataOnly: true }).catch(() => undefined);
     const near = closest(this.#name, others?.map(({ metadata }) => metadata.name) ?? []);
     const hint = near ? `did you mean "${near}"?` : '`kubectl get clusterextensions` lists those that do';
-    throw new Failure(`ClusterExtension ${JSON.stringify(this.#name)} does not exist; ${hint}`, 'Blocked');
+    throw new Failure(`ClusterExtension ${JSON.stringify(this.#name)} does not exist; ${hint}`, {
+      code: 'InvalidInput',
+    });
   }
 
   async #objectsOf(revision: ClusterObjectSet): Promise<KubeObject[]> {
@@ -62,7 +65,7 @@ export class Observer {
       const manifests = await new ManifestReader(this.#reader.client, SYSTEM_NAMESPACE).manifests(revision);
       this.#content = {
         uid,
-        objects: manifests.map(({ apiVersion, kind, metadata }) => ({ apiVersion, kind, metadata })),
+        objects: manifests.map((manifest) => ({ ...declare(manifest), metadata: manifest.metadata })),
       };
     }
     return [...this.#content.objects];

@@ -1,11 +1,14 @@
-// What to do about each kind of trouble. The first row that matches wins.
+// What to do about each kind of trouble. No advice here may delete anyone's data.
 import type { ClusterExtension } from '../../api/cluster-extension.ts';
+import type { FailureCode, FailureData } from '../../api/failures.ts';
+import { packageNameOf } from '../source/catalog.ts';
 import type { Cause } from './report.ts';
 
 const logs = ({ namespace, pod, container }: Cause): string => `kubectl logs -n ${namespace} ${pod} -c ${container}`;
 const describePod = ({ namespace, pod }: Cause): string => `kubectl describe pod -n ${namespace} ${pod}`;
 const DEPLOYMENT_CONFIG = 'spec.config.inline.deploymentConfig';
 
+/** By the kubelet's words. The first row that matches wins. */
 const FOR_CAUSES: [RegExp, (cause: Cause) => string][] = [
   [
     /^(ImagePull|ErrImage|InvalidImageName)/,
@@ -27,34 +30,32 @@ export function remedyForCause(cause: Cause): string {
   return row ? row[1](cause) : `read its events: ${describePod(cause)}`;
 }
 
-const FOR_MESSAGES: [RegExp, (extension: ClusterExtension) => string][] = [
-  [/^Roll(ed|ing) back/, () => 'fix the cause, then change the spec or publish a newer bundle'],
-  [
-    /^(Waiting for|The uninstall|cannot uninstall)/,
-    () => 'the uninstall goes on by itself once that is gone; look at its finalizers',
-  ],
-  [
-    /invalid ClusterExtension configuration/,
-    () => 'correct spec.config.inline; `davit schema BUNDLE` prints what the bundle accepts',
-  ],
-  [/waits for approval/, () => 'review it with `davit plan`, then set spec.upgrade.approvedVersion'],
-  [/no bundles found/, ({ spec }) => `see what the catalogs offer: davit search ${spec.source.catalog.packageName}`],
-  [/in multiple catalogs/, () => 'give one catalog a higher spec.priority, or set spec.source.catalog.selector'],
-  [
-    /is not being served/,
-    () => 'repair the catalog (kubectl describe clustercatalogs), or leave it out with spec.source.catalog.selector',
-  ],
-  [/namespaces? "[^"]*" not found/, ({ spec }) => `kubectl create namespace ${spec.namespace}`],
-  [
-    /validating upgrade for CRD/,
-    () =>
-      'stay at this version, or judge the change with `davit plan` and set spec.install.preflight.crdUpgradeSafety.enforcement',
-  ],
-  [/davit rbac/, () => 'apply what `davit rbac` prints for this bundle'],
-  [/the bundle requires/, () => 'provide what it requires, or ask for another version'],
-  [/object collisions/, () => 'remove the other object, or uninstall its owner'],
-  [/does not serve this API/, () => 'install whatever provides the API'],
-];
+const FOR_FAILURES: Partial<Record<FailureCode, (extension: ClusterExtension, data: FailureData) => string>> = {
+  RolledBack: () => 'fix the cause, then change the spec or publish a newer bundle',
+  RemovalPending: () => 'the uninstall goes on by itself once that is gone; look at its finalizers',
+  RemovalRefused: () => 'lift what refuses the deletion; it is tried again by itself',
+  InvalidConfiguration: (_, { field }) =>
+    field ? `correct ${field}` : 'correct spec.config.inline; `davit schema BUNDLE` prints what the bundle accepts',
+  ApprovalRequired: ({ status }) =>
+    `review it with \`davit plan\`, then ${status?.availableUpgrade?.message ?? 'set spec.upgrade.approvedVersion'}`,
+  NoBundleFound: (extension) => `see what the catalogs offer: davit search ${packageNameOf(extension)}`,
+  CatalogTie: () => 'give one catalog a higher spec.priority, or set spec.source.catalog.selector',
+  CatalogNotServed: () =>
+    'repair the catalog (kubectl describe clustercatalogs), or leave it out with spec.source.catalog.selector',
+  NamespaceMissing: ({ spec }, { namespace = spec.namespace }) => `kubectl create namespace ${namespace}`,
+  UnsafeCrdChange: () =>
+    'stay at this version, or judge the change with `davit plan` and set spec.install.preflight.crdUpgradeSafety.enforcement',
+  AccountRequired: () => 'apply what `davit rbac` prints for this bundle, and set spec.serviceAccount',
+  PermissionsMissing: () => 'apply what `davit rbac` prints for this bundle',
+  BorrowedAccount: () => 'give the operator a namespace of its own, or grant what is named if you trust the bundle',
+  DependenciesUnmet: () => 'provide what it requires, or ask for another version',
+  KubeVersionTooOld: () => 'upgrade Kubernetes, or ask for another version',
+  ObjectCollision: () => 'have the object handed over as described, or ask for a bundle without it',
+  FieldConflict: (_, { manager }) => `stop ${manager || 'whatever changes it'}, or list the field in spec.drift.ignore`,
+  ApiNotServed: () => 'install whatever provides the API',
+};
 
-export const remedyForMessage = (message: string, extension: ClusterExtension): string | undefined =>
-  FOR_MESSAGES.find(([pattern]) => pattern.test(message))?.[1](extension);
+export function remedyForFailure(extension: ClusterExtension): string | undefined {
+  const failure = extension.status?.failure;
+  return failure && FOR_FAILURES[failure.code]?.(extension, failure.data ?? {});
+}

@@ -1,6 +1,6 @@
 // What `davit status` answers. `-o json` prints just this.
-import type { BundleIdentity } from '../../api/cluster-extension.ts';
-import type { Condition } from '../../api/schema-parts.ts';
+import type { AvailableUpgrade, BundleIdentity } from '../../api/cluster-extension.ts';
+import type { Condition, FailureStatus } from '../../api/schema-parts.ts';
 
 /** Something under a workload that keeps it unready: mostly a Pod. */
 export interface Cause {
@@ -54,7 +54,8 @@ export interface Status {
   state: 'Ready' | 'Reconciling' | 'Stalled' | 'Degraded' | 'Uninstalling' | 'Unobserved';
   installed?: BundleIdentity;
   wanted?: BundleIdentity;
-  availableUpgrade?: BundleIdentity;
+  availableUpgrade?: AvailableUpgrade;
+  failure?: FailureStatus;
   conditions: Condition[];
   /** Newest first. */
   revisions: RevisionSummary[];

@@ -31,7 +31,7 @@ export function decodeText(bytes: Uint8Array, source: string): string {
     try {
       return new TextDecoder(wide, { fatal: true }).decode(buffer);
     } catch (error) {
-      throw new Failure(`${source} starts as ${wide} but is damaged: save it as UTF-8`, 'Retrying', error);
+      throw new Failure(`${source} starts as ${wide} but is damaged: save it as UTF-8`, { cause: error });
     }
   }
   if (buffer[0] === 0x1f && buffer[1] === 0x8b) throw new Failure(`${source} is compressed with gzip: unpack it first`);

@@ -34,7 +34,7 @@ function* split(text: string, syntax: Syntax, source: string, mode: ScalarMode):
       documents = syntax.parse(text.slice(start, end), reading);
     } catch (error) {
       if (!(error instanceof TextError)) throw error;
-      throw new Failure(`${source}: line ${lineAt(text, start) + error.line + 1}: ${error.message}`, 'Retrying', error);
+      throw new Failure(`${source}: line ${lineAt(text, start) + error.line + 1}: ${error.message}`, { cause: error });
     }
     yield* documents.filter((document) => document !== null);
   }

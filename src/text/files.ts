@@ -15,11 +15,9 @@ export const sourceName = (path: string): string => (path === '-' ? 'standard in
 
 function unreadable(path: string, error: unknown): Failure {
   if (error instanceof Failure) return error;
-  return new Failure(
-    `cannot read ${sourceName(path)}: ${CAUSES.get(codeOf(error)) ?? messageOf(error)}`,
-    'Retrying',
-    error,
-  );
+  return new Failure(`cannot read ${sourceName(path)}: ${CAUSES.get(codeOf(error)) ?? messageOf(error)}`, {
+    cause: error,
+  });
 }
 
 async function readBytes(path: string): Promise<Buffer> {

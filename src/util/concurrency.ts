@@ -1,18 +1,27 @@
-export type Limiter = <T>(work: () => Promise<T>) => Promise<T>;
+/** `release` gives the place up while the work goes on. */
+export type Limiter = <T>(work: (release: () => void) => Promise<T>) => Promise<T>;
 
-/** Runs at most `width` pieces of work at once, in the order they were given. */
-export function limiter(width: number): Limiter {
+/** Runs at most `width` pieces of work at once, in the order given. One that outlasts `patienceMs` no longer counts. */
+export function limiter(width: number, patienceMs?: number): Limiter {
   const waiting: (() => void)[] = [];
   let running = 0;
   return async (work) => {
     if (running < width) running++;
     else await new Promise<void>((start) => waiting.push(start));
-    try {
-      return await work();
-    } finally {
+    let isReleased = false;
+    const release = (): void => {
+      if (isReleased) return;
+      isReleased = true;
       const next = waiting.shift();
       if (next) next();
       else running--;
+    };
+    const timer = patienceMs === undefined ? undefined : setTimeout(release, patienceMs);
+    try {
+      return await work(release);
+    } finally {
+      clearTimeout(timer);
+      release();
     }
   };
 }

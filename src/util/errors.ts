@@ -1,20 +1,42 @@
-type FailureReason = 'Retrying' | 'Blocked' | 'InvalidConfiguration';
+import {
+  FAILURE_REASONS,
+  isTerminal,
+  type FailureCode,
+  type FailureData,
+  type FailureReason,
+} from '../../api/failures.ts';
 
-/** An expected failure, worded for the user. The reason decides whether a controller tries again. */
+interface FailureDetails {
+  code?: FailureCode;
+  data?: FailureData;
+  cause?: unknown;
+}
+
+/** An expected failure. The message is for people; programs go by the code, which also decides about retries. */
 export class Failure extends Error {
-  readonly reason: FailureReason;
+  readonly code: FailureCode;
+  readonly data?: FailureData;
 
-  constructor(message: string, reason: FailureReason = 'Retrying', cause?: unknown) {
+  constructor(message: string, { code = 'Error', data, cause }: FailureDetails = {}) {
     super(message, { cause });
-    this.reason = reason;
+    this.code = code;
+    this.data = data;
+  }
+
+  get reason(): FailureReason {
+    return FAILURE_REASONS[this.code];
   }
 
   get terminal(): boolean {
-    return this.reason !== 'Retrying';
+    return isTerminal(this.reason);
+  }
+
+  reworded(message: string): Failure {
+    return new Failure(message, { code: this.code, data: this.data, cause: this });
   }
 
   prefixed(prefix: string): Failure {
-    return new Failure(prefix + this.message, this.reason, this);
+    return this.reworded(prefix + this.message);
   }
 }
 
@@ -24,7 +46,18 @@ export function messageOf(error: unknown): string {
 }
 
 export const toFailure = (error: unknown): Failure =>
-  error instanceof Failure ? error : new Failure(messageOf(error), 'Retrying', error);
+  error instanceof Failure ? error : new Failure(messageOf(error), { cause: error });
+
+/** A `catch` handler that gives this code to an error that has none of its own. */
+export const failingAs =
+  (code: FailureCode) =>
+  (error: unknown): never => {
+    throw toFailure(error).code === 'Error' ? new Failure(messageOf(error), { code, cause: error }) : error;
+  };
+
+/** All the messages, under the code of the first. Undefined if there is none. */
+export const joined = (failures: Failure[]): Failure | undefined =>
+  failures[0]?.reworded(failures.map(({ message }) => message).join('\n'));
 
 /** The `code` of a system or library error, such as `ENOENT`. */
 export const codeOf = (error: unknown): unknown => (error instanceof Error && 'code' in error ? error.code : undefined);

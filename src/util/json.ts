@@ -3,6 +3,8 @@ export type JsonObject = Record<string, unknown>;
 export const isObject = (value: unknown): value is JsonObject =>
   typeof value === 'object' && value !== null && !Array.isArray(value);
 
+export const objectsIn = (value: unknown): JsonObject[] => (Array.isArray(value) ? value.filter(isObject) : []);
+
 /** The value at a path of own keys, or undefined. */
 export function valueAt(root: unknown, path: readonly string[]): unknown {
   let value = root;
@@ -32,3 +34,12 @@ export function sortedJson(value: unknown): string {
 /** Adds the escapes that Go's encoder writes, for hashes that must equal upstream's. */
 export const escapeAsGo = (json: string): string =>
   json.replace(/[<>&\u2028\u2029]/g, (character) => `\\u${character.charCodeAt(0).toString(16).padStart(4, '0')}`);
+
+/** Undefined for text that is absent or is not JSON, as an annotation that someone edited may be. */
+export function parseJson(text: string | undefined): unknown {
+  try {
+    return JSON.parse(text ?? '');
+  } catch {
+    return undefined;
+  }
+}

@@ -4,6 +4,7 @@ import type { Manifest } from '../../api/object.ts';
 import { hasCode } from '../../src/kube/api-error.ts';
 import { withClient } from '../../src/kube/connect.ts';
 import { checkPermissions } from '../../src/rbac/live/permissions.ts';
+import { joined } from '../../src/util/errors.ts';
 import { testCrd } from '../support/bundles.ts';
 import { useCluster } from '../support/cluster.ts';
 import {
@@ -48,7 +49,12 @@ async function account(rules: object[], local: object[] = []) {
   const review = () => client.request('POST', '/apis/authorization.k8s.io/v1/selfsubjectrulesreviews', { body });
   await vi.waitFor(async () => expect(JSON.stringify(await review()).match(/"marks"/g)).toHaveLength(2), 60_000);
   const check = (objects: Manifest[], dropped: Manifest[] = [], as = cluster.client) =>
-    checkPermissions(as, { account: { namespace: 'default', name }, objects, dropped, crdPolicy: 'DeleteIfUnused' });
+    checkPermissions(as, {
+      account: { namespace: 'default', name },
+      objects,
+      dropped,
+      crdPolicy: 'DeleteIfUnused',
+    }).then((failures) => joined(failures)?.message);
   return { name, client, check };
 }
 
@@ -146,9 +152,11 @@ test('lists all that is missing, in one review a scope, and passes over APIs tha
 
 test('says that the account does not exist', async () => {
   const account = { namespace: 'default', name: 'nobody' };
-  expect(await checkPermissions(cluster.client, { account, objects: [], dropped: [], crdPolicy: 'Keep' })).toContain(
-    'ServiceAccount default/nobody does not exist',
-  );
+  expect(
+    await checkPermissions(cluster.client, { account, objects: [], dropped: [], crdPolicy: 'Keep' }),
+  ).toMatchObject([
+    { code: 'PermissionsMissing', message: expect.stringContaining('ServiceAccount default/nobody does not exist') },
+  ]);
 });
 
 describe("a bundle gets no identity beyond the installer's", () => {

@@ -16,7 +16,7 @@ function refuse(details: string[]): never {
   const more = details.length > MAX_REPORTED ? [`and ${details.length - MAX_REPORTED} more`] : [];
   const text = details.length > 1 ? ['multiple errors found:', ...details.slice(0, MAX_REPORTED), ...more] : details;
   const message = `invalid ClusterExtension configuration: invalid configuration: ${text.join('\n  - ')}`;
-  throw new Failure(message, 'InvalidConfiguration');
+  throw new Failure(message, { code: 'InvalidConfiguration' });
 }
 
 /** Null means absent for the keys that are ours. A misspelt key is still reported, whatever its value. */
@@ -45,5 +45,5 @@ export async function readConfig(inline: unknown, installModes: string[], namesp
   const faults = decodeInPlace(deploymentConfig, DEPLOYMENT_CONFIG_SHAPE, 'deploymentConfig');
   if (faults.length === 0) return config as Config;
   const message = `invalid deploymentConfig: failed to unmarshal deploymentConfig: ${faults.join('; ')}`;
-  throw new Failure(message, 'InvalidConfiguration');
+  throw new Failure(message, { code: 'InvalidConfiguration' });
 }

@@ -80,9 +80,7 @@ export class CatalogLoader {
     const { name } = catalog.metadata;
     const view = { name, priority: catalog.spec.priority ?? 0 };
     if (!this.#servedRefs.has(name)) {
-      const progressing = conditionOf(catalog, 'Progressing');
-      const hasFailed = progressing && !['Succeeded', 'RollingOut'].includes(progressing.reason);
-      return { ...view, unready: hasFailed ? progressing.message : 'its content has not been pulled yet' };
+      return { ...view, unready: catalog.status?.failure?.message ?? 'its content has not been pulled yet' };
     }
     try {
       const found = await this.#context.store.package(name, packageName);

@@ -1,7 +1,7 @@
 // The ClusterCatalog reconciler. The leader looks tags up and reports; the other replicas load what it reported.
 import type { ClusterCatalog } from '../../../api/cluster-catalog.ts';
 import { Finalizer, Label } from '../../../api/keys.ts';
-import { isWithdrawn } from '../../source/catalog.ts';
+import { imageOf, isWithdrawn } from '../../source/catalog.ts';
 import { conditionOf } from '../../revision/history.ts';
 import type { Next } from '../../kube/queue.ts';
 import { Failure, toFailure } from '../../util/errors.ts';
@@ -69,7 +69,8 @@ export class CatalogReconciler {
     const labels = name.length <= MAX_LABEL_LENGTH ? { [Label.catalogName]: name } : undefined;
     await setFinalizers(client, catalogs, catalog, [Finalizer.serverCache], true, labels);
 
-    const spec = `${uid} ${generation}`;
+    // A restored etcd can give one generation two meanings.
+    const spec = JSON.stringify([uid, generation, catalog.spec]);
     const last = this.#lookups.get(name);
     if (last?.spec === spec && Date.now() < last.pollAtMs) return this.#report(catalog, 'stored', last.pollAtMs);
 
@@ -83,7 +84,7 @@ export class CatalogReconciler {
     if (failure) return this.#report(catalog, failure, Infinity);
 
     const pollAtMs =
-      Date.now() + (catalog.spec.source.image.pollIntervalMinutes ?? Infinity) * 60_000 * (1 + Math.random() / 100);
+      Date.now() + (imageOf(catalog).pollIntervalMinutes ?? Infinity) * 60_000 * (1 + Math.random() / 100);
     this.#lookups.set(name, { spec, pollAtMs });
     return this.#report(catalog, 'stored', pollAtMs);
   }
@@ -91,7 +92,7 @@ export class CatalogReconciler {
   async #pull(catalog: ClusterCatalog, signal: AbortSignal): Promise<Failure | undefined> {
     const { name } = catalog.metadata;
     try {
-      await this.#content.pull(name, catalog.spec.source.image.ref, signal);
+      await this.#content.pull(name, imageOf(catalog).ref, signal);
       return undefined;
     } catch (error) {
       // The last good content stays served, also by a process that never had it.

@@ -1,10 +1,12 @@
 import type { CatalogStatus, ClusterCatalog } from '../../../api/cluster-catalog.ts';
+import type { FailureStatus } from '../../../api/schema-parts.ts';
+import { imageOf } from '../../source/catalog.ts';
 import { conditionOf } from '../../revision/history.ts';
 import { Failure } from '../../util/errors.ts';
 import {
-  beforeDeadline,
   clockFor,
   expiryOf,
+  failureStatus,
   kstatusConditions,
   no,
   pastDeadline,
@@ -24,13 +26,18 @@ export interface CatalogReport {
   now: number;
 }
 
-function progressingOf(catalog: ClusterCatalog, outcome: CatalogReport['outcome']): ConditionState {
-  if (outcome instanceof Failure) return progressingFor(outcome);
-  if (outcome === 'stored') return yes('Succeeded', 'The content is stored.');
+function failureOf({ metadata, status }: ClusterCatalog, outcome: CatalogReport['outcome']): FailureStatus | undefined {
+  if (outcome instanceof Failure) return failureStatus(outcome);
   // Another try at what has failed is no news.
-  const before = conditionOf(catalog, 'Progressing');
-  const isRetry = before && before.observedGeneration === catalog.metadata.generation && before.reason !== 'Succeeded';
-  return isRetry ? beforeDeadline(before) : yes('RollingOut', `Pulling ${catalog.spec.source.image.ref}.`);
+  return outcome === 'pulling' && status?.observedGeneration === metadata.generation ? status?.failure : undefined;
+}
+
+function progressingOf(catalog: ClusterCatalog, outcome: CatalogReport['outcome']): ConditionState {
+  const failure = failureOf(catalog, outcome);
+  if (failure) return progressingFor(failure);
+  return outcome === 'stored'
+    ? yes('Succeeded', 'The content is stored.')
+    : yes('RollingOut', `Pulling ${imageOf(catalog).ref}.`);
 }
 
 export function catalogStatus(
@@ -60,14 +67,15 @@ export function catalogStatus(
     urls: servedRef ? { base: baseUrl } : undefined,
     lastUnpacked: isNew ? wholeSeconds(now) : before.lastUnpacked,
     progress,
+    failure: failureOf(catalog, outcome),
   };
 }
 
 export function withdrawnStatus(catalog: ClusterCatalog, now: number): CatalogStatus {
   const { generation, deletionTimestamp } = catalog.metadata;
   const done = yes('Succeeded', 'The catalog is unavailable, as its spec asks.');
-  const verdicts = deletionTimestamp
+  const states = deletionTimestamp
     ? { Progressing: conditionOf(catalog, 'Progressing'), Serving: no('Unavailable', 'The catalog is being deleted.') }
     : { Progressing: done, Serving: no('UserSpecifiedUnavailable', done.message), ...kstatusConditions(done, true) };
-  return { observedGeneration: generation, conditions: stamp(verdicts, catalog.status?.conditions, generation, now) };
+  return { observedGeneration: generation, conditions: stamp(states, catalog.status?.conditions, generation, now) };
 }

@@ -1,13 +1,20 @@
 import { installedBundles } from '../../install/installed-bundles.ts';
-import type { ClusterFacts } from '../../install/draft.ts';
+import { namespaceStateOf, type ClusterFacts } from '../../install/checks/check.ts';
+import { CRDS, NAMESPACES } from '../../kube/resources.ts';
 import type { Context } from '../context.ts';
 
 const VERSION_MAX_AGE_MS = 30_000;
 
-/** What prerequisites are checked against, from the controller's caches. */
-export function cachedFacts({ client, store, catalogs, revisions }: Context): ClusterFacts {
+/** What drafts are checked against, from the controller's caches. */
+export function cachedFacts({ client, store, catalogs, revisions, namespaces, objects }: Context): ClusterFacts {
   let known: { version: string; at: number } | undefined;
   return {
+    client,
+    async namespaceState(name) {
+      const live = namespaces.get(name) ?? (await client.get(NAMESPACES, { name }, { metadataOnly: true }));
+      return namespaceStateOf(live);
+    },
+    mayHaveCrd: (name) => !!objects.get(CRDS, { name }),
     findApi: (apiVersion, kind) => client.discovery.find(apiVersion, kind),
     async serverVersion() {
       if (!known || Date.now() - known.at > VERSION_MAX_AGE_MS)

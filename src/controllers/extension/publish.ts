@@ -1,14 +1,18 @@
 // Makes an extension's newest revision hold certain objects: by a new revision, or by a patch if it has them already.
 import type { ClusterExtension } from '../../../api/cluster-extension.ts';
 import type { ClusterObjectSet } from '../../../api/cluster-object-set.ts';
-import { Finalizer, GROUP, Label } from '../../../api/keys.ts';
+import { GROUP, Label } from '../../../api/keys.ts';
 import type { Manifest } from '../../../api/object.ts';
 import { REVISIONS } from '../../../api/resources.ts';
-import { isActive, isMigrated, shortened, type History } from '../../revision/history.ts';
-import { controlledBy, newRevision, nextRevisionOf, type Annotations } from '../../revision/build.ts';
+import { isMigrated, ownerNameOf, shortened, type History } from '../../revision/history.ts';
+import { controlledBy, newRevision, nextRevisionOf } from '../../revision/build.ts';
+import { installedRecord } from '../../install/adopt/restore.ts';
+import type { Draft } from '../../install/draft.ts';
+import { patchFor, type Amendment } from '../../revision/amend.ts';
+import { deleteRevision, deleteSecrets, expiredIn } from '../../rollout/teardown/revisions.ts';
 import { ignoring } from '../../kube/api-error.ts';
 import { SECRETS } from '../../kube/resources.ts';
-import { contentOf } from '../../revision/content.ts';
+import { contentOf, entriesOf } from '../../revision/content.ts';
 import {
   hasContent,
   intoSecrets,
@@ -19,39 +23,23 @@ import {
 import { mapBounded } from '../../util/concurrency.ts';
 import { ownerKey, type Context } from '../context.ts';
 
-export interface Publication {
+export interface Publication extends Pick<Draft, 'cause' | 'annotations'> {
   phases: PackedPhases;
-  annotations: Annotations;
-  migrated?: boolean;
 }
 
-const KEPT_REVISIONS = 5;
 const WRITE = { fieldManager: `${GROUP}/clusterextension-controller` };
 
-export const isPublished = ({ newest }: History, { phases, migrated = false }: Publication): boolean =>
-  !!newest && isMigrated(newest) === migrated && hasContent(newest.spec.phases, phases);
+export const isPublished = ({ newest }: History, { phases, cause }: Publication): boolean =>
+  !!newest && isMigrated(newest) === (cause === 'adopt') && hasContent(newest.spec.phases, phases);
 
-/** Brings the mutable parts of a revision in line with its extension. An undefined annotation is removed. */
 export async function amend(
   { client, revisions }: Context,
   extension: ClusterExtension,
-  revision: ClusterObjectSet,
-  annotations: Annotations,
+  amendment: Amendment,
 ): Promise<void> {
-  const { metadata, spec } = revision;
-  const changed = Object.entries(annotations).filter(([key, value]) => metadata.annotations?.[key] !== value);
-  const deadline = isActive(revision) ? extension.spec.progressDeadlineMinutes : spec.progressDeadlineMinutes;
-  const isOwned = metadata.ownerReferences?.some(({ uid }) => uid === extension.metadata.uid);
-  if (changed.length === 0 && deadline === spec.progressDeadlineMinutes && isOwned) return;
-  const patch = {
-    metadata: {
-      uid: metadata.uid,
-      annotations: Object.fromEntries(changed.map(([key, value]) => [key, value ?? null])),
-      ownerReferences: isOwned ? undefined : controlledBy(extension),
-    },
-    spec: { progressDeadlineMinutes: deadline ?? null },
-  };
-  revisions.observe(await client.mergePatch<ClusterObjectSet>(REVISIONS, metadata, patch, WRITE));
+  const patch = patchFor(extension, amendment);
+  if (patch)
+    revisions.observe(await client.mergePatch<ClusterObjectSet>(REVISIONS, amendment.revision.metadata, patch, WRITE));
 }
 
 async function storeSecret(
@@ -74,11 +62,22 @@ async function storeSecret(
   if (created) secrets.observe(created);
 }
 
-async function prune({ client }: Context, { all }: History): Promise<void> {
-  const finished = all
-    .slice(0, -KEPT_REVISIONS)
-    .filter((revision) => !isActive(revision) && !revision.metadata.finalizers?.includes(Finalizer.teardown));
-  for (const { metadata } of finished) await client.delete(REVISIONS, metadata, { uid: metadata.uid });
+async function prune(context: Context, history: History): Promise<void> {
+  for (const revision of expiredIn(history)) {
+    const names = entriesOf(revision).map(({ ref }) => ref?.name);
+    const unowned = context.unownedSecretsOf(ownerNameOf(revision) ?? '');
+    await deleteSecrets(
+      context.client,
+      unowned.filter(({ metadata }) => names.includes(metadata.name)),
+    );
+    await deleteRevision(context.client, revision);
+  }
+}
+
+/** A restore makes the recorded revision again, under its own name. Any other draft comes after it. */
+function firstFreeNumber(extension: ClusterExtension, { cause }: Publication): number {
+  const recorded = extension.status?.install ? undefined : installedRecord(extension)?.revision;
+  return recorded ? recorded + Number(cause !== 'restore') : 1;
 }
 
 /**
@@ -94,19 +93,20 @@ export async function publish(
   const { client, revisions, contents, systemNamespace } = context;
   const { phases, annotations } = publication;
   const existing = isPublished(history, publication) ? history.newest : undefined;
-  const next = nextRevisionOf(extension, history);
+  const next = nextRevisionOf(extension, history, firstFreeNumber(extension, publication));
   const secrets = intoSecrets(existing?.metadata.name ?? next.name, phases);
 
   const key = ownerKey(shortened(extension.metadata.name));
   contents.publishing.add(key);
   try {
     const wanted = newRevision(extension, next, {
-      ...publication,
+      annotations,
+      migrated: publication.cause === 'adopt',
       phases: referencePhases(phases, secrets, systemNamespace),
     });
     const revision = existing ?? revisions.observe(await client.create<ClusterObjectSet>(REVISIONS, wanted, WRITE));
     await mapBounded(secrets, 3, (secret) => storeSecret(context, revision, secret));
-    if (existing) await amend(context, extension, existing, annotations);
+    if (existing) await amend(context, extension, { revision: existing, annotations });
     else contents.prime(revision, contentOf(revision, phases));
   } finally {
     contents.publishing.delete(key);

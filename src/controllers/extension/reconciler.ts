@@ -1,159 +1,150 @@
-// The ClusterExtension reconciler: choose a bundle, make the newest revision hold it, report once.
+// The ClusterExtension reconciler: read, decide, act, report once.
 import type { ClusterExtension } from '../../../api/cluster-extension.ts';
-import { selectCatalogs } from '../../source/catalog.ts';
-import { choose, lastInstalled, type Choice } from '../../source/choice.ts';
-import {
-  bundlePrefix,
-  conditionOf,
-  historyOf,
-  rolledBackFrom,
-  shortened,
-  bundleOf,
-  type History,
-} from '../../revision/history.ts';
-import { accountFor, namedAccountOf } from '../../revision/build.ts';
-import { rollbackFor } from '../../install/rollback.ts';
+import { Annotation } from '../../../api/keys.ts';
+import type { Manifest } from '../../../api/object.ts';
+import { EXTENSIONS } from '../../../api/resources.ts';
+import { unadoptedRelease } from '../../install/adopt/olm-v1.ts';
+import { recordOf } from '../../install/adopt/restore.ts';
+import { nextStep, type Decision, type DraftStep, type Observed } from '../../install/next-step.ts';
+import { hasCode } from '../../kube/api-error.ts';
 import type { Next } from '../../kube/queue.ts';
+import { SECRETS } from '../../kube/resources.ts';
+import { bundlePrefix, conditionOf } from '../../revision/history.ts';
+import { selectCatalogs } from '../../source/catalog.ts';
 import { Failure, toFailure } from '../../util/errors.ts';
-import { adoptOrphans, adoptRelease, unadoptedRecord } from './adoption.ts';
 import { Attempts } from '../attempts.ts';
 import type { CatalogLoader } from '../catalog/loader.ts';
-import { deadlineMsOf, expiryOf } from '../conditions.ts';
-import { ownerKey, setFinalizers, type Context } from '../context.ts';
-import { extensionStatus, type Stage } from './status.ts';
-import { Installer } from './installer.ts';
-import type { Job } from './preflight.ts';
+import { expiryOf } from '../conditions.ts';
+import { setFinalizers, type Context } from '../context.ts';
+import { revisionExpiry } from '../object-set/status.ts';
 import { nextFor, reportingDuring } from '../reporter.ts';
-import { cachedFacts } from './cluster-facts.ts';
+import { Installer } from './installer.ts';
+import { historyIn, observe } from './observe.ts';
+import { extensionStatus, type Stage } from './status.ts';
 import { EXTENSION_FINALIZERS, uninstall } from './uninstall.ts';
 
 const SLOW_MS = 1000;
+const AGAIN: Next = { afterMs: 0 };
+// The write itself wakes the extension sooner, unless admission has undone it.
+const AFTER_WRITE: Next = { afterMs: 5000 };
 
 export class ExtensionReconciler {
   readonly attempts = new Attempts();
   readonly installer: Installer;
   readonly #context: Context;
-  readonly #catalogs: CatalogLoader;
+  readonly #loader: CatalogLoader;
 
-  constructor(context: Context, catalogs: CatalogLoader) {
+  constructor(context: Context, loader: CatalogLoader) {
     this.#context = context;
-    this.#catalogs = catalogs;
-    this.installer = new Installer(context, cachedFacts(context));
+    this.#loader = loader;
+    this.installer = new Installer(context);
   }
 
   async reconcile(name: string): Promise<Next> {
     const extension = this.#context.extensions.get(name);
-    if (!extension || extension.metadata.deletionTimestamp) {
-      this.installer.waiting.delete(name);
-      return extension ? uninstall(this.#context, extension) : 'awaitChange';
-    }
+    if (!extension || extension.metadata.deletionTimestamp) this.installer.waiting.delete(name);
+    if (!extension) return 'awaitChange';
     return this.attempts.run(name, async (signal) => {
-      let choice: Choice | undefined;
-      let stage: Stage;
-      try {
-        const isAdopting = await this.#adopt(extension);
-        if (!isAdopting) choice = await this.#choose(extension);
-        // After a restart the catalogs are back in a moment, and the status still holds.
-        if (choice?.awaitsCatalog && this.#isOnlyRestoring(extension)) return 'awaitChange';
-        stage = choice ? await this.#act(extension, choice, signal) : 'published';
-      } catch (error) {
-        stage = toFailure(error);
-      }
-      return signal.aborted ? 'awaitChange' : this.#report(extension, choice, stage);
+      const observed = await observe(this.#context, this.#loader, extension);
+      const decision = nextStep(observed);
+      const outcome = await this.#act(observed, decision, signal).catch((error: unknown) =>
+        hasCode(error, 409) && error.statusReason === 'Conflict' ? { next: nextFor(true, Infinity) } : toFailure(error),
+      );
+      if (typeof outcome === 'object' && 'next' in outcome) return outcome.next;
+      return signal.aborted ? AGAIN : this.#report(observed, decision, outcome);
     });
   }
 
-  #history({ metadata }: ClusterExtension): History {
-    return historyOf(this.#context.revisionsAt(ownerKey(shortened(metadata.name))));
-  }
+  /** Resolves to what is to be reported, or to what comes next if there is nothing to report. */
+  async #act(observed: Observed, decision: Decision, signal: AbortSignal): Promise<Stage | { next: Next }> {
+    const { client, extensions, secrets } = this.#context;
+    const { extension } = observed;
+    const { step } = decision;
+    if (step.kind === 'uninstall') return { next: await uninstall(this.#context, extension) };
+    await setFinalizers(client, extensions, extension, EXTENSION_FINALIZERS, true);
+    await this.#recordInstalled(observed);
 
-  #job(extension: ClusterExtension): Job {
-    return {
-      extension,
-      history: this.#history(extension),
-      account: accountFor(namedAccountOf(extension), this.#context.serviceAccountMode),
-    };
-  }
-
-  /** Resolves to whether a takeover from OLM v1 is still under way. */
-  async #adopt(extension: ClusterExtension): Promise<boolean> {
-    const context = this.#context;
-    await setFinalizers(context.client, context.extensions, extension, EXTENSION_FINALIZERS, true);
-    await adoptOrphans(context, extension, this.#history(extension));
-    const record = unadoptedRecord(context, extension);
-    if (!record) return false;
-    const { history, account } = this.#job(extension);
-    return !(await adoptRelease(context, extension, history, record, account));
-  }
-
-  async #choose(extension: ClusterExtension): Promise<Choice> {
-    const selected = selectCatalogs(extension.spec, this.#context.catalogs.values());
-    const views = await Promise.all(
-      selected.map((catalog) => this.#catalogs.viewOf(catalog, extension.spec.source.catalog.packageName)),
-    );
-    return choose(extension, this.#history(extension), views);
-  }
-
-  #isOnlyRestoring({ spec, metadata, status }: ClusterExtension): boolean {
-    const isRestoring = selectCatalogs(spec, this.#context.catalogs.values()).some((catalog) =>
-      this.#catalogs.isRestoring(catalog),
-    );
-    return isRestoring && status?.observedGeneration === metadata.generation;
-  }
-
-  /** Resolves to whether the extension is, and stays, rolled back. */
-  async #rollBack(job: Job, { desired }: Choice, signal: AbortSignal): Promise<boolean> {
-    const { contents, defaultDeadlineMs } = this.#context;
-    const { extension, history } = job;
-    const { installed, newest } = history;
-    const isLate = Date.now() >= expiryOf(extension.status?.progress, deadlineMsOf(extension.spec, defaultDeadlineMs));
-    const failed = rollbackFor(extension, history, desired, isLate);
-    if (!failed || !installed || !newest) return false;
-    if (rolledBackFrom(newest) && contents.hasSecrets(newest)) return true;
-    // A finished rollback that has lost a Secret has no earlier revision to copy from.
-    if (newest === installed)
-      await this.installer.install(job, { target: bundleOf(installed), rolledBack: failed }, signal);
-    else await this.installer.rollBack(job, installed, failed);
-    return true;
-  }
-
-  async #act(extension: ClusterExtension, choice: Choice, signal: AbortSignal): Promise<Stage> {
-    const { desired } = choice;
-    try {
-      await this.installer.amendSettings(this.#job(extension));
-      const job = this.#job(extension);
-      if (await this.#rollBack(job, choice, signal)) return 'rolledBack';
-      if (desired instanceof Failure) return desired;
-      if (this.installer.isCurrent(job, desired)) return 'published';
-
-      const report = (): Promise<Next> => this.#report(extension, choice, 'preparing');
-      // A catalog can start an upgrade with no new generation, so Ready must fall before anything else happens.
-      if (conditionOf(extension, 'Ready')?.status === 'True') await report();
-      await reportingDuring(this.installer.install(job, desired, signal), SLOW_MS, report);
-      return 'published';
-    } catch (error) {
-      return desired instanceof Failure ? toFailure(error) : toFailure(error).prefixed(bundlePrefix(desired.target));
+    switch (step.kind) {
+      case 'amend':
+        await this.installer.amend(observed, decision, step);
+        return { next: AFTER_WRITE };
+      case 'markAdopted': {
+        // The record stays, for a way back; the mark keeps it from being adopted twice.
+        const patch = { metadata: { annotations: { [Annotation.adopted]: 'true' } } };
+        secrets.observe(
+          await client.mergePatch<Manifest>(SECRETS, step.record.metadata, patch, { metadataOnly: true }),
+        );
+        return { next: AFTER_WRITE };
+      }
+      case 'hold':
+        return this.#awaitsOwnCatalogs(extension, step.failure) ? { next: 'awaitChange' } : step.failure;
+      case 'wait':
+        return 'published';
+      case 'adopt':
+      case 'restore':
+      case 'rollBack':
+      case 'publish':
+        await this.#install(observed, decision, step, signal);
+        return step.kind === 'rollBack' ? { next: AGAIN } : 'published';
     }
   }
 
-  async #report(seen: ClusterExtension, choice: Choice | undefined, stage: Stage): Promise<Next> {
-    const { extensions, extensionReporter, defaultDeadlineMs } = this.#context;
-    const { name, uid, generation } = seen.metadata;
+  /** Before the status says so, so that no backup has a Ready extension without it. */
+  async #recordInstalled({ extension, history: { installed } }: Observed): Promise<void> {
+    const { client, extensions } = this.#context;
+    const { uid, annotations } = extension.metadata;
+    const isOwn = installed?.metadata.ownerReferences?.some((owner) => owner.uid === uid);
+    const record = installed && isOwn ? recordOf(extension, installed) : undefined;
+    if (!record || annotations?.[Annotation.installed] === record) return;
+    const patch = { metadata: { uid, annotations: { [Annotation.installed]: record } } };
+    extensions.observe(await client.mergePatch<ClusterExtension>(EXTENSIONS, extension.metadata, patch));
+  }
+
+  /** After a restart the catalogs are back in a moment, and the status still holds unless the revision has failed since. */
+  #awaitsOwnCatalogs(extension: ClusterExtension, { code }: Failure): boolean {
+    if (code !== 'CatalogNotServed' || extension.status?.observedGeneration !== extension.metadata.generation)
+      return false;
+    const { newest } = historyIn(this.#context, extension);
+    if (conditionOf(extension, 'Ready')?.status === 'True' && newest?.status?.failure) return false;
+    const selected = selectCatalogs(extension, this.#context.catalogs.values());
+    return !(selected instanceof Failure) && selected.some((catalog) => this.#loader.isRestoring(catalog));
+  }
+
+  async #install(observed: Observed, decision: Decision, step: DraftStep, signal: AbortSignal): Promise<void> {
+    const { extension } = observed;
+    const report = async (): Promise<void> => {
+      await this.#report(observed, decision, 'preparing');
+      // A pull that hangs must not keep a rollback from happening.
+      const now = { ...observed, history: historyIn(this.#context, extension), now: Date.now() };
+      if (step.kind === 'publish' && nextStep(now).step.kind === 'rollBack')
+        this.attempts.cancel(extension.metadata.name);
+    };
+    // A catalog can start an upgrade with no new generation, so Ready must fall before anything else happens.
+    if (conditionOf(extension, 'Ready')?.status === 'True') await report();
+    try {
+      await reportingDuring(this.installer.install(observed, decision, step, signal), SLOW_MS, report);
+    } catch (error) {
+      if (step.kind === 'adopt') throw error;
+      throw toFailure(error).prefixed(
+        step.kind === 'rollBack' ? 'cannot roll back: ' : bundlePrefix(step.desired.bundle),
+      );
+    }
+  }
+
+  async #report(observed: Observed, { choice }: Decision, stage: Stage): Promise<Next> {
+    const { extensions, extensionReporter } = this.#context;
+    const { name, uid, generation } = observed.extension.metadata;
     const extension = extensions.get(name);
     // What was decided for one generation says nothing about the next.
     if (!extension || extension.metadata.uid !== uid || extension.metadata.generation !== generation)
       return 'awaitChange';
 
-    const [deadlineMs, now, history] = [
-      deadlineMsOf(extension.spec, defaultDeadlineMs),
-      Date.now(),
-      this.#history(extension),
-    ];
+    const { deadlineMs, helmRecords } = observed;
+    const [now, history] = [Date.now(), historyIn(this.#context, extension)];
     // The choice began from the revision that was installed then. If another has succeeded since, a further hop may be due.
-    const installedVersion = lastInstalled(extension, history)?.version;
-    if (choice && stage === 'published' && choice.request.installedVersion !== installedVersion) return { afterMs: 0 };
+    if (choice && history.installed?.metadata.uid !== observed.history.installed?.metadata.uid) return AGAIN;
 
-    const unadopted = history.all.length === 0 && unadoptedRecord(this.#context, extension) !== undefined;
+    const unadopted = history.all.length === 0 && !!unadoptedRelease(extension, helmRecords);
     const since = extensionReporter.heldSince(name) ?? now;
     const status = extensionStatus(extension, { history, choice, stage, unadopted, deadlineMs, since, now });
     const [before, after] = [extension, { status }].map((object) => conditionOf(object, 'Progressing')?.reason);
@@ -165,9 +156,8 @@ export class ExtensionReconciler {
     const expiry = expiryOf(status.progress, deadlineMs);
     // A rollback follows the status that says the deadline has passed.
     const mayRollBack = expiry <= now && before !== after;
-    return nextFor(
-      stage instanceof Failure && !stage.terminal,
-      Math.min(againAt, expiry > now || mayRollBack ? expiry : Infinity),
-    );
+    const expiries = [expiry, history.newest ? revisionExpiry(history.newest, deadlineMs) : Infinity];
+    const wakeAtMs = mayRollBack ? now : Math.min(againAt, ...expiries.filter((time) => time > now));
+    return nextFor(stage instanceof Failure && !stage.terminal, wakeAtMs);
   }
 }

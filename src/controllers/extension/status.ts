@@ -1,24 +1,27 @@
 // The one place where an extension's state becomes its status.
 import type { ClusterExtension, ExtensionStatus } from '../../../api/cluster-extension.ts';
 import type { ClusterObjectSet } from '../../../api/cluster-object-set.ts';
-import type { Desired, Choice } from '../../source/choice.ts';
+import type { Desired, Choice } from '../../install/choice.ts';
 import {
   bundlePrefix,
   conditionOf,
-  hasSucceeded,
   identityOfBundle,
   isSameVersion,
-  rolledBackFrom,
   bundleOf,
   type History,
 } from '../../revision/history.ts';
 import { deprecations } from '../../resolve/resolve.ts';
+import type { FailureStatus } from '../../../api/schema-parts.ts';
+import { FAILURE_REASONS } from '../../../api/failures.ts';
+import { keyOf } from '../../../api/object.ts';
+import type { Unfinished } from '../../rollout/teardown/teardown.ts';
+import { requestOf } from '../../source/catalog.ts';
 import { Failure } from '../../util/errors.ts';
 import {
-  beforeDeadline,
   clockFor,
   DEADLINE_EXCEEDED,
   expiryOf,
+  failureStatus,
   kstatusConditions,
   no,
   pastDeadline,
@@ -31,7 +34,7 @@ import {
 import { rollingOut } from '../object-set/status.ts';
 
 /** `published`: the newest revision is the wanted one, so its state is the extension's. */
-export type Stage = 'preparing' | 'published' | 'rolledBack' | Failure;
+export type Stage = 'preparing' | 'published' | Failure;
 
 interface ExtensionReport {
   history: History;
@@ -45,38 +48,52 @@ interface ExtensionReport {
   now: number;
 }
 
+const LEFTOVERS_NAMED = 10;
+
 const desiredIn = (choice: Choice | undefined): Desired | undefined =>
   choice?.desired instanceof Failure ? undefined : choice?.desired;
 
-function ofRevision(revision: ClusterObjectSet): ConditionState {
-  const target = bundleOf(revision);
-  const own = conditionOf(revision, 'Progressing');
-  const verdict = own ? beforeDeadline(own) : rollingOut(target.version);
-  return ['RollingOut', 'Succeeded'].includes(verdict.reason)
-    ? verdict
-    : { ...verdict, message: bundlePrefix(target) + verdict.message };
+/** How far some work is, before any deadline is applied to that. */
+interface Progress {
+  state: ConditionState;
+  failure?: FailureStatus;
 }
 
-function progressingOf(
-  extension: ClusterExtension,
+const failing = (failure: FailureStatus): Progress => ({
+  state: progressingFor(failure),
+  failure: failureStatus(failure),
+});
+
+function ofRevision(revision: ClusterObjectSet): Progress {
+  const [bundle, own, failure] = [bundleOf(revision), conditionOf(revision, 'Progressing'), revision.status?.failure];
+  if (failure && failure.code !== 'ProbeFailed')
+    return failing({ ...failure, message: bundlePrefix(bundle) + failure.message });
+  return { state: own?.reason === 'Succeeded' ? own : rollingOut(bundle.version), failure };
+}
+
+function progressOf(
+  { metadata, status }: ClusterExtension,
   { history: { newest }, choice, stage }: ExtensionReport,
-): ConditionState {
-  if (stage instanceof Failure) return progressingFor(stage);
-  const failed = rolledBackFrom(newest);
-  if (stage === 'rolledBack' && newest && failed) {
-    const action = `${hasSucceeded(newest) ? 'Rolled' : 'Rolling'} back to ${bundleOf(newest).version}`;
-    return no(
-      DEADLINE_EXCEEDED,
-      `${action}, as bundle ${JSON.stringify(failed.name)} missed its deadline. A changed spec or a newer bundle starts another try. Last status: ${failed.message}`,
-    );
-  }
+): Progress {
+  if (stage instanceof Failure) return failing(stage);
   if (stage === 'published' && newest) return ofRevision(newest);
 
   // Another try at what has failed is no news.
-  const name = desiredIn(choice)?.target.name;
-  const [before, clock] = [conditionOf(extension, 'Progressing'), extension.status?.progress];
-  const isRetry = before && clock && clock.generation === extension.metadata.generation && clock.target === name;
-  return isRetry ? beforeDeadline(before) : yes('RollingOut', `Preparing bundle ${JSON.stringify(name)}.`);
+  const name = desiredIn(choice)?.bundle.name;
+  const { progress: clock, failure } = status ?? {};
+  const isRetry = clock?.generation === metadata.generation && clock?.target === name;
+  if (isRetry && failure && ['Retrying', 'Blocked', 'InvalidConfiguration'].includes(FAILURE_REASONS[failure.code]))
+    return failing(failure);
+  return { state: yes('RollingOut', name ? `Preparing bundle ${JSON.stringify(name)}.` : 'Preparing a revision.') };
+}
+
+/** What earlier revisions could not remove. The operator runs all the same, so it is only named. */
+function withLeftovers(state: ConditionState, { all }: History): ConditionState {
+  const stuck = all.filter(({ status }) => status?.pendingRemovals);
+  const names = stuck.flatMap(({ status }) => status?.pendingRemovals ?? []).map((it) => `${it.kind} ${keyOf(it)}`);
+  const more = names.length > LEFTOVERS_NAMED ? ` and ${names.length - LEFTOVERS_NAMED} more` : '';
+  const note = `Not removed yet: ${names.slice(0, LEFTOVERS_NAMED).join(', ')}${more}: ${stuck[0]?.status?.failure?.message}`;
+  return names.length > 0 ? { ...state, message: `${state.message}\n${note}` } : state;
 }
 
 function installedOf(
@@ -88,26 +105,26 @@ function installedOf(
   const before = conditionOf(extension, 'Installed');
   if (unadopted || (progressing.reason === 'InvalidConfiguration' && !before)) return before;
   const hasFailed = history.newest
-    ? ofRevision(history.newest).reason === 'Retrying'
+    ? ofRevision(history.newest).state.reason === 'Retrying'
     : stage instanceof Failure || progressing.reason === 'Retrying';
   return no(hasFailed ? 'Failed' : 'Absent', 'No bundle installed');
 }
 
-function deprecationVerdicts(
-  { spec }: ClusterExtension,
+function deprecationStates(
+  extension: ClusterExtension,
   { history: { installed }, choice }: ExtensionReport,
 ): Record<string, ConditionState> {
   const offered = desiredIn(choice)?.package;
-  const found = offered && deprecations(offered, spec.source.catalog.channels, installed && bundleOf(installed).name);
-  const verdict = (scope: string, message: string | undefined): ConditionState => {
+  const found = offered && deprecations(offered, requestOf(extension).channels, installed && bundleOf(installed).name);
+  const stateOf = (scope: string, message: string | undefined): ConditionState => {
     if (!found) return unknown('DeprecationStatusUnknown', 'catalog data unavailable');
     return message ? yes('Deprecated', message) : no('NotDeprecated', `${scope}not deprecated`);
   };
   return {
-    Deprecated: verdict('', [found?.package, found?.channel, found?.bundle].filter(Boolean).join('\n')),
-    PackageDeprecated: verdict('package ', found?.package),
-    ChannelDeprecated: verdict('channel ', found?.channel),
-    BundleDeprecated: installed ? verdict('bundle ', found?.bundle) : unknown('Absent', 'no bundle installed yet'),
+    Deprecated: stateOf('', [found?.package, found?.channel, found?.bundle].filter(Boolean).join('\n')),
+    PackageDeprecated: stateOf('package ', found?.package),
+    ChannelDeprecated: stateOf('channel ', found?.channel),
+    BundleDeprecated: installed ? stateOf('bundle ', found?.bundle) : unknown('Absent', 'no bundle installed yet'),
   };
 }
 
@@ -129,12 +146,13 @@ function activeRevisionsOf(
   return revisions.length > 0 ? revisions : undefined;
 }
 
-/** It had all that it wanted, and only a catalog that cannot be consulted could say otherwise. */
-function isAwaitingNews(
+/** It was up to date, and only a catalog that cannot be consulted could say otherwise. */
+function isAwaitingCatalog(
   { metadata, status }: ClusterExtension,
-  { history: { installed, newest }, choice, stage }: ExtensionReport,
+  { history: { installed, newest }, stage }: ExtensionReport,
 ): boolean {
-  if (!choice?.awaitsCatalog || stage !== choice.desired || !installed || newest !== installed) return false;
+  if (!(stage instanceof Failure) || stage.code !== 'CatalogNotServed' || !installed || newest !== installed)
+    return false;
   const wanted = status?.observedGeneration === metadata.generation && !status?.progress && status?.resolution?.bundle;
   return !!wanted && isSameVersion(wanted, bundleOf(installed));
 }
@@ -146,48 +164,53 @@ export function extensionStatus(extension: ClusterExtension, report: ExtensionRe
     status: before = {},
     metadata: { generation = 0 },
   } = extension;
-  const isAwaiting = isAwaitingNews(extension, report);
-  const target = isAwaiting ? before.resolution?.bundle : desiredIn(choice)?.target;
+  const isAwaiting = isAwaitingCatalog(extension, report);
+  const target = isAwaiting ? before.resolution?.bundle : desiredIn(choice)?.bundle;
   const wanted = stage === 'published' || isAwaiting ? newest : undefined;
 
   // A workload that fails after its rollout makes the extension unready, but misses no deadline.
   const isRolledOut = !!wanted && wanted === installed;
   const progress =
-    isRolledOut || stage === 'rolledBack' ? undefined : clockFor(before.progress, generation, target?.name, since);
-  let progressing = progressingOf(extension, report);
+    isRolledOut || (stage instanceof Failure && stage.code === 'RolledBack')
+      ? undefined
+      : clockFor(before.progress, generation, target?.name, since);
+  const { state, failure } = progressOf(extension, report);
+  let progressing = withLeftovers(state, history);
   const probed = conditionOf(wanted, 'Available');
-  const isReady = isRolledOut && ofRevision(wanted).reason === 'Succeeded' && probed?.status === 'True';
-  const installedVerdict = installedOf(extension, report, progressing);
+  const isReady = isRolledOut && ofRevision(wanted).state.reason === 'Succeeded' && probed?.status === 'True';
+  const installedState = installedOf(extension, report, progressing);
   if (now >= expiryOf(progress, deadlineMs)) progressing = pastDeadline('Revision', progressing, deadlineMs);
 
-  const verdicts = {
-    Installed: installedVerdict,
+  const states = {
+    Installed: installedState,
     Progressing: progressing,
     Available: conditionOf(installed, 'Available'),
     ...kstatusConditions(
-      isReady ? ofRevision(wanted) : progressing,
+      isReady ? withLeftovers(ofRevision(wanted).state, history) : progressing,
       isReady,
       probed?.status === 'False' ? probed.message : undefined,
     ),
-    ...deprecationVerdicts(extension, report),
+    ...deprecationStates(extension, report),
   };
 
+  const pendingRemovals = history.all.flatMap(({ status }) => status?.pendingRemovals ?? []);
   return {
     observedGeneration: generation,
-    conditions: stamp(verdicts, before.conditions, generation, now),
+    conditions: stamp(states, before.conditions, generation, now),
     install: installed ? { bundle: identityOfBundle(bundleOf(installed)) } : before.install,
     resolution: target && { bundle: identityOfBundle(target) },
     availableUpgrade: choice?.availableUpgrade,
     activeRevisions: activeRevisionsOf(history, generation),
     skippedObjects: newest?.status?.skippedObjects,
+    pendingRemovals: pendingRemovals.length > 0 ? pendingRemovals : undefined,
     progress,
+    failure: failure ?? history.all.find(({ status }) => status?.pendingRemovals)?.status?.failure,
   };
 }
 
-/** `waitingFor` is what holds the uninstall up. */
 export function uninstallStatus(
   extension: ClusterExtension,
-  waitingFor: string | Failure,
+  { failure: cause, left }: Unfinished,
   deadlineMs: number,
   now: number,
 ): ExtensionStatus {
@@ -196,14 +219,14 @@ export function uninstallStatus(
     metadata: { generation = 0 },
   } = extension;
   const progress = clockFor(before.progress, generation, undefined, now);
-  let progressing =
-    waitingFor instanceof Failure
-      ? progressingFor(waitingFor.prefixed('cannot uninstall: '))
-      : yes('Uninstalling', `Waiting for ${waitingFor}.`);
+  const failure = cause.reworded(
+    cause.code === 'RemovalPending' ? `Waiting for ${cause.message}.` : `cannot uninstall: ${cause.message}`,
+  );
+  let progressing = progressingFor(failure);
   if (now >= expiryOf(progress, deadlineMs))
     progressing = no(DEADLINE_EXCEEDED, `The uninstall is past its deadline. Last status: ${progressing.message}`);
   const earlier = Object.fromEntries((before.conditions ?? []).map((condition) => [condition.type, condition]));
-  const verdicts = {
+  const states = {
     ...earlier,
     Progressing: progressing,
     Available: unknown('Uninstalling', 'The extension is being deleted.'),
@@ -212,7 +235,9 @@ export function uninstallStatus(
   return {
     ...before,
     observedGeneration: generation,
-    conditions: stamp(verdicts, before.conditions, generation, now),
+    conditions: stamp(states, before.conditions, generation, now),
+    pendingRemovals: left.length > 0 ? left : undefined,
     progress,
+    failure: failureStatus(failure),
   };
 }

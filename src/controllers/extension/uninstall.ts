@@ -6,6 +6,8 @@ import { owningExtensionUid, shortened } from '../../revision/history.ts';
 import { crdPolicyOf, namedAccountOf } from '../../revision/build.ts';
 import { hasCode } from '../../kube/api-error.ts';
 import type { Next } from '../../kube/queue.ts';
+import { deleteRevision, deleteSecrets } from '../../rollout/teardown/revisions.ts';
+import type { Unfinished } from '../../rollout/teardown/teardown.ts';
 import { Failure, toFailure } from '../../util/errors.ts';
 import { deadlineMsOf } from '../conditions.ts';
 import { ownerKey, setFinalizers, type Context } from '../context.ts';
@@ -30,31 +32,31 @@ async function orphan(
   }
 }
 
-/** Resolves to what it is waiting for, or to undefined when all is gone. */
+/** Resolves to undefined when all is gone. */
 async function removeEverything(
   context: Context,
   extension: ClusterExtension,
   owned: ClusterObjectSet[],
-): Promise<string | Failure | undefined> {
-  const { client, revisions } = context;
-  const account = namedAccountOf(extension);
-  const leaving = owned.filter(({ metadata }) => metadata.finalizers?.includes(Finalizer.teardown));
-  try {
-    const waiting = await remove(context, {
-      leaving,
-      staying: [],
-      account,
-      crdPolicy: crdPolicyOf(extension),
-      extension,
-      uninstalling: true,
-    });
-    if (waiting) return waiting;
-  } catch (error) {
-    const remedy = account && hasCode(error, 403) ? '; grant that, or remove spec.serviceAccount' : '';
-    return new Failure(toFailure(error).message + remedy);
+): Promise<Unfinished | undefined> {
+  const { client, revisions, objects } = context;
+  const [account, ownerName] = [namedAccountOf(extension), shortened(extension.metadata.name)];
+  // What a restore brought back may be any revision's.
+  const hasStrays = objects.unheld(ownerName).length > 0;
+  const leaving = owned.filter(({ metadata }) => hasStrays || metadata.finalizers?.includes(Finalizer.teardown));
+  const removal = { leaving, staying: [], account, crdPolicy: crdPolicyOf(extension), extension, uninstalling: true };
+  const unfinished = await remove(context, removal).catch((error: unknown) => ({
+    failure: toFailure(error),
+    left: [],
+  }));
+  if (unfinished) {
+    const { failure, left } = unfinished;
+    const remedy = account && hasCode(failure.cause, 403) ? '; grant that, or remove spec.serviceAccount' : '';
+    return { failure: failure.reworded(failure.message + remedy), left };
   }
-  for (const { metadata } of owned) {
-    await client.delete(REVISIONS, metadata, { uid: metadata.uid });
+  if (owned.length > 0) await deleteSecrets(client, context.unownedSecretsOf(ownerName));
+  for (const revision of owned) {
+    const { metadata } = revision;
+    await deleteRevision(client, revision);
     const deleting = await client.get<ClusterObjectSet>(REVISIONS, metadata);
     if (deleting) await setFinalizers(client, revisions, revisions.observe(deleting), [Finalizer.teardown], false);
   }
@@ -73,21 +75,23 @@ export async function uninstall(context: Context, extension: ClusterExtension): 
   });
   const owned = labelled.filter((revision) => owningExtensionUid(revision) === uid);
   const current = (): ClusterExtension => extensions.get(name) ?? extension;
-  const report = (waitingFor: string | Failure): Promise<number> =>
+  const report = (unfinished: Unfinished): Promise<number> =>
     extensionReporter.announce(
       current(),
-      uninstallStatus(current(), waitingFor, deadlineMsOf(extension.spec, defaultDeadlineMs), Date.now()),
+      uninstallStatus(current(), unfinished, deadlineMsOf(extension.spec, defaultDeadlineMs), Date.now()),
     );
 
   if (finalizers.includes('orphan')) await orphan(context, extension, owned);
   else {
     const isReported = (): boolean => current().status?.observedGeneration === current().metadata.generation;
-    const waitingFor = await reportingDuring(
+    const unfinished = await reportingDuring(
       removeEverything(context, extension, owned),
       1000,
-      async () => isReported() || report('its objects to be deleted'),
+      async () =>
+        isReported() ||
+        report({ failure: new Failure('its objects to be deleted', { code: 'RemovalPending' }), left: [] }),
     );
-    if (waitingFor) return nextFor(true, Math.min(await report(waitingFor), Date.now() + RECHECK_MS));
+    if (unfinished) return nextFor(true, Math.min(await report(unfinished), Date.now() + RECHECK_MS));
   }
   if (current().metadata.uid === uid) await setFinalizers(client, extensions, current(), EXTENSION_FINALIZERS, false);
   return 'awaitChange';

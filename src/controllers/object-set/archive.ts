@@ -3,11 +3,12 @@ import type { ClusterExtension, CrdPolicy } from '../../../api/cluster-extension
 import type { ClusterObjectSet } from '../../../api/cluster-object-set.ts';
 import { Annotation, Finalizer } from '../../../api/keys.ts';
 import { EXTENSIONS } from '../../../api/resources.ts';
-import { annotationOf, conditionOf, hasSucceeded, isActive } from '../../revision/history.ts';
 import { crdPolicyOf, namedAccountOf, recordedAccountOf } from '../../revision/build.ts';
-import { messageOf } from '../../util/errors.ts';
+import { annotationOf, conditionOf, isActive, ownerNameOf } from '../../revision/history.ts';
+import type { Unfinished } from '../../rollout/teardown/teardown.ts';
+import { toFailure } from '../../util/errors.ts';
 import { setFinalizers, type Context } from '../context.ts';
-import { remove } from '../teardown.ts';
+import { isSupersededBy, remove } from '../teardown.ts';
 import { teardownStatus } from './status.ts';
 
 /** `Delete` is for a CRD that the user's new bundle drops, never for one lost by archiving, deleting or going back. */
@@ -19,9 +20,9 @@ function crdPolicyFor(
   const policy = extension ? crdPolicyOf(extension) : annotationOf(revision, Annotation.crdPolicy);
   const isUpgraded = staying.some(
     (other) =>
-      hasSucceeded(other) &&
-      other.spec.revision > revision.spec.revision &&
-      !annotationOf(other, Annotation.keepsLiveCrds),
+      isSupersededBy(revision, other) &&
+      !annotationOf(other, Annotation.keepsLiveCrds) &&
+      !annotationOf(other, Annotation.reapplies),
   );
   return policy === 'Keep' || (policy === 'Delete' && isUpgraded) ? policy : 'DeleteIfUnused';
 }
@@ -33,9 +34,11 @@ export async function archive(
   siblings: ClusterObjectSet[],
   extension?: ClusterExtension,
 ): Promise<boolean> {
-  const { client, contents, revisions, extensions, revisionReporter } = context;
+  const { client, contents, objects, revisions, extensions, revisionReporter } = context;
   const { name, finalizers = [], deletionTimestamp } = revision.metadata;
-  const isDone = conditionOf(revision, 'Progressing')?.reason === 'Archived';
+  // A restore can bring its objects back after it is done.
+  const hasStrays = !deletionTimestamp && objects.unheld(ownerNameOf(revision)).length > 0;
+  const isDone = conditionOf(revision, 'Progressing')?.reason === 'Archived' && !hasStrays;
   if (!finalizers.includes(Finalizer.teardown) && (isDone || deletionTimestamp)) return true;
 
   if (deletionTimestamp && extension) {
@@ -46,18 +49,14 @@ export async function archive(
   if (!isDone && !finalizers.includes('orphan')) {
     const staying = siblings.filter(isActive);
     const account = extension ? namedAccountOf(extension) : recordedAccountOf(revision);
-    const removal = {
-      leaving: [revision],
-      staying,
-      account,
-      crdPolicy: crdPolicyFor(revision, staying, extension),
-      extension,
-    };
-    const waitingFor = await remove(context, removal).then((waiting) => waiting && `waiting for ${waiting}`, messageOf);
-    const againAt = await revisionReporter.report(revision, teardownStatus(revision, waitingFor, Date.now()));
-    if (waitingFor || againAt !== Infinity) return false;
+    const crdPolicy = crdPolicyFor(revision, staying, extension);
+    const unfinished = await remove(context, { leaving: [revision], staying, account, crdPolicy, extension }).catch(
+      (error: unknown): Unfinished => ({ failure: toFailure(error), left: [] }),
+    );
+    const againAt = await revisionReporter.report(revision, teardownStatus(revision, unfinished, Date.now()));
+    if (unfinished || againAt !== Infinity) return false;
   }
   await setFinalizers(client, revisions, revisions.get(name) ?? revision, [Finalizer.teardown], false);
-  contents.forget(revision);
+  if (!hasStrays) contents.forget(revision);
   return true;
 }

@@ -1,10 +1,21 @@
 import type { ClusterObjectSet, RevisionStatus } from '../../../api/cluster-object-set.ts';
 import { Annotation } from '../../../api/keys.ts';
+import { objectsOf, type Content } from '../../revision/content.ts';
 import { annotationOf, conditionOf, hasSucceeded } from '../../revision/history.ts';
-import type { Content } from '../../revision/content.ts';
-import type { Outcome, Progress } from '../../rollout/roll-out.ts';
-import { Failure } from '../../util/errors.ts';
-import { no, pastDeadline, progressingFor, stamp, unknown, yes, type ConditionState } from '../conditions.ts';
+import { refTo } from '../../rollout/live.ts';
+import { isUnready, type Progress } from '../../rollout/roll-out.ts';
+import type { Unfinished } from '../../rollout/teardown/teardown.ts';
+import type { Failure } from '../../util/errors.ts';
+import {
+  failureStatus,
+  no,
+  pastDeadline,
+  progressingFor,
+  stamp,
+  unknown,
+  yes,
+  type ConditionState,
+} from '../conditions.ts';
 
 export const rollingOut = (version: string): ConditionState => yes('RollingOut', `Revision ${version} is rolling out.`);
 
@@ -12,36 +23,46 @@ export const rollingOut = (version: string): ConditionState => yes('RollingOut',
 export const revisionExpiry = (revision: ClusterObjectSet, deadlineMs: number): number =>
   hasSucceeded(revision) ? Infinity : Date.parse(revision.metadata.creationTimestamp ?? '') + deadlineMs;
 
-function verdictsOf(
+function statesOf(
   revision: ClusterObjectSet,
-  outcome: Outcome,
+  failure: Failure | undefined,
 ): { progressing: ConditionState; available?: ConditionState } {
   const version = annotationOf(revision, Annotation.bundleVersion) ?? '';
-  if (outcome instanceof Failure) {
-    const before = conditionOf(revision, 'Available');
+  if (!failure)
     return {
-      progressing: progressingFor(outcome),
-      available: outcome.terminal ? before : before && unknown('Reconciling', outcome.message),
+      progressing: yes('Succeeded', `Revision ${version} has rolled out.`),
+      available: yes('ProbesSucceeded', 'All objects are applied and pass their probes.'),
     };
-  }
-  if (outcome.kind === 'unready')
-    return { progressing: rollingOut(version), available: no('ProbeFailure', outcome.message) };
-  return {
-    progressing: yes('Succeeded', `Revision ${version} has rolled out.`),
-    available: yes('ProbesSucceeded', 'All objects are applied and pass their probes.'),
-  };
+  const before = conditionOf(revision, 'Available');
+  const available = failure.terminal ? before : before && unknown('Reconciling', failure.message);
+  return isUnready(failure)
+    ? { progressing: rollingOut(version), available: no('ProbeFailure', failure.message) }
+    : { progressing: progressingFor(failure), available };
+}
+
+/** An object that this process has not got to keeps its entry. */
+function appliedObjects(content: Content, before: RevisionStatus['objects'] = []): RevisionStatus['objects'] {
+  const keyOf = ({ apiVersion, kind, namespace, name }: ReturnType<typeof refTo>): string =>
+    [apiVersion, kind, namespace, name].join(' ');
+  const known = new Map(before.map((entry) => [keyOf(entry), entry.uid]));
+  const objects = objectsOf(content).flatMap((declared) => {
+    const ref = refTo(declared, declared.metadata);
+    const uid = declared.verified?.uid ?? known.get(keyOf(ref));
+    return uid ? { ...ref, uid } : [];
+  });
+  return objects.length > 0 ? objects : undefined;
 }
 
 export function rolloutStatus(
   revision: ClusterObjectSet,
-  { outcome, phases, skipped }: Pick<Progress, 'outcome'> & Partial<Progress>,
+  { failure, phases, skipped }: Partial<Progress>,
   { content, deadlineMs, now }: { content?: Content; deadlineMs: number; now: number },
 ): RevisionStatus {
   const before = revision.status ?? {};
-  const { progressing, available } = verdictsOf(revision, outcome);
-  const succeeded = hasSucceeded(revision) || progressing.reason === 'Succeeded';
+  const { progressing, available } = statesOf(revision, failure);
+  const succeeded = hasSucceeded(revision) || !failure;
   const isLate = !succeeded && now >= revisionExpiry(revision, deadlineMs);
-  const verdicts = {
+  const states = {
     Progressing: isLate ? pastDeadline('Revision', progressing, deadlineMs) : progressing,
     Available: available,
     Succeeded: succeeded
@@ -50,30 +71,35 @@ export function rolloutStatus(
   };
   const skippedObjects = skipped ?? before.skippedObjects;
   return {
-    conditions: stamp(verdicts, before.conditions, revision.metadata.generation, now),
+    conditions: stamp(states, before.conditions, revision.metadata.generation, now),
     observedPhases: before.observedPhases?.length ? before.observedPhases : content?.digests,
     phases: phases ?? before.phases,
+    objects: content ? appliedObjects(content, before.objects) : before.objects,
     skippedObjects: skippedObjects?.length ? skippedObjects : undefined,
+    failure: failure && failureStatus(failure),
   };
 }
 
-/** `waitingFor` is undefined once the teardown is over. */
 export function teardownStatus(
   revision: ClusterObjectSet,
-  waitingFor: string | undefined,
+  unfinished: Unfinished | undefined,
   now: number,
 ): RevisionStatus {
   const before = revision.status ?? {};
-  const message = waitingFor ? `removing revision resources: ${waitingFor}` : 'The revision is archived.';
-  const verdicts = {
-    Progressing: waitingFor ? yes('Retrying', message) : no('Archived', message),
-    Available: waitingFor
+  const failure = unfinished?.failure.prefixed(unfinished.failure.code === 'RemovalPending' ? 'waiting for ' : '');
+  const message = failure ? `removing revision resources: ${failure.message}` : 'The revision is archived.';
+  const states = {
+    Progressing: failure ? yes('Retrying', message) : no('Archived', message),
+    Available: failure
       ? conditionOf(revision, 'Available') && unknown('Reconciling', message)
       : unknown('Archived', message),
     Succeeded: conditionOf(revision, 'Succeeded'),
   };
   return {
-    conditions: stamp(verdicts, before.conditions, revision.metadata.generation, now),
+    conditions: stamp(states, before.conditions, revision.metadata.generation, now),
     observedPhases: before.observedPhases,
+    objects: failure && before.objects,
+    pendingRemovals: unfinished?.left.length ? unfinished.left : undefined,
+    failure: failure && failureStatus(failure),
   };
 }

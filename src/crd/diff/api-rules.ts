@@ -22,7 +22,7 @@ function storedVersionRemoval(name: string, { metadata }: Crd): Change {
 
 /** What the API server would refuse, whatever the enforcement. */
 export function refusals(old: Crd, next: Crd): Change[] {
-  const remedy = 'Choose a release that keeps it; or back the objects up, delete the CRD and restore them afterwards';
+  const remedy = 'Choose a release that keeps it';
   const changes = Object.entries(IMMUTABLE)
     .filter(([, read]) => read(old) !== read(next))
     .map(([check, read]) => {

@@ -1,5 +1,6 @@
 // Decides whether the CRDs of a bundle may replace the ones in the cluster.
-import type { Manifest } from '../../../api/object.ts';
+import type { Enforcement } from '../../../api/cluster-extension.ts';
+import type { KubeObject, Manifest } from '../../../api/object.ts';
 import { diffCrd, droppedCrd, refusedChanges } from '../diff/diff.ts';
 import { error, isError, sortFindings, warning, type CrdFinding } from '../diff/finding.ts';
 import { blockingMessage } from '../diff/summary.ts';
@@ -8,10 +9,8 @@ import { toV1 } from '../v1beta1.ts';
 import type { Client } from '../../kube/client.ts';
 import { CRDS } from '../../kube/resources.ts';
 import { mapBounded } from '../../util/concurrency.ts';
-import { messageOf } from '../../util/errors.ts';
+import { Failure, messageOf } from '../../util/errors.ts';
 import { checkStoredObjects } from './stored-objects.ts';
-
-export type Enforcement = 'Strict' | 'LiveData' | 'None';
 
 interface CrdUpgrades {
   crds: Manifest[];
@@ -65,11 +64,46 @@ async function objectFindings(
   }
 }
 
-async function checkOne(client: Client, live: Crd, next: Crd, enforcement: Enforcement): Promise<Outcome> {
-  const changes = enforcement === 'None' ? refusedChanges(live, next) : await diffCrd(live, next);
-  const blockers = changes.filter(enforcement === 'Strict' ? isError : ({ effect }) => effect === 'refused');
+async function compareSchemas(old: Crd, next: Crd, enforcement: Enforcement): Promise<Outcome> {
+  const findings = enforcement === 'None' ? refusedChanges(old, next) : await diffCrd(old, next);
+  return {
+    findings,
+    blockers: findings.filter(enforcement === 'Strict' ? isError : ({ effect }) => effect === 'refused'),
+  };
+}
+
+/** The CRDs of one bundle against their namesakes in another, where no cluster has the first. */
+export async function compareBundles(
+  before: KubeObject[],
+  crds: Manifest[],
+  enforcement: Enforcement,
+): Promise<Outcome> {
+  const outcomes = await mapBounded(crds, 1, async (next) => {
+    const old = before.find(({ metadata }) => metadata.name === next.metadata.name);
+    return old ? compareSchemas(toV1(old), toV1(next), enforcement) : { findings: [], blockers: [] };
+  });
+  return {
+    findings: outcomes.flatMap(({ findings }) => findings),
+    blockers: outcomes.flatMap(({ blockers }) => blockers),
+  };
+}
+
+export async function checkCrd(client: Client, live: Crd, next: Crd, enforcement: Enforcement): Promise<Outcome> {
+  const { findings: changes, blockers } = await compareSchemas(live, next, enforcement);
   const objects = await objectFindings(client, live, next, changes, enforcement === 'Strict');
   return { findings: [...changes, ...objects.findings], blockers: [...new Set([...blockers, ...objects.blockers])] };
+}
+
+/** Whether it blocks under LiveData too. */
+export const concernsData = ({ check, effect }: CrdFinding): boolean =>
+  effect === 'refused' || check.startsWith('storedObject');
+
+export const remedyFor = (blockers: CrdFinding[]): string | undefined =>
+  blockers.some(concernsData) ? undefined : LIVE_DATA_HINT;
+
+export function refusalOf(blockers: CrdFinding[]): Failure {
+  const message = [blockingMessage(sortFindings(blockers)), remedyFor(blockers)].filter(Boolean).join('\n');
+  return new Failure(message, { code: 'UnsafeCrdChange', data: { crd: blockers[0]?.crd ?? '' } });
 }
 
 /** Only reads. A CRD that the cluster lacks passes. */
@@ -82,7 +116,7 @@ export async function checkCrdUpgrades(
     const live = await client.get(CRDS, { name: manifest.metadata.name });
     if (!live) return { findings: [], blockers: [] };
     compared.push(manifest.metadata.name);
-    return checkOne(client, toV1(live), toV1(manifest), enforcement);
+    return checkCrd(client, toV1(live), toV1(manifest), enforcement);
   });
   const removals = await mapBounded(dropped, CRDS_AT_ONCE, async (name) =>
     (await client.get(CRDS, { name }, { metadataOnly: true })) ? [droppedCrd(name)] : [],
@@ -92,10 +126,11 @@ export async function checkCrdUpgrades(
   const blockers = sortFindings(outcomes.flatMap((outcome) => outcome.blockers));
   if (blockers.length === 0) return { findings, compared: compared.sort() };
 
-  const liveDataWouldPass = blockers.every(
-    ({ check, effect }) => effect !== 'refused' && !check.startsWith('storedObject'),
-  );
-  const remedy = liveDataWouldPass ? LIVE_DATA_HINT : undefined;
-  const blocking = blockingMessage(blockers) + (remedy ? `\n${remedy}` : '');
-  return { findings, compared: compared.sort(), blocking, blockers, remedy };
+  return {
+    findings,
+    compared: compared.sort(),
+    blocking: refusalOf(blockers).message,
+    blockers,
+    remedy: remedyFor(blockers),
+  };
 }

@@ -9,12 +9,13 @@ import {
   effectiveSchema,
   hasWebhook,
   isEstablished,
+  resourceOf,
+  servedResourceOf,
   storageVersion,
   storedVersions,
   versionNamed,
 } from '../versions.ts';
 import type { Client } from '../../kube/client.ts';
-import type { Resource } from '../../kube/resources.ts';
 import { Failure } from '../../util/errors.ts';
 
 const PAGE_SIZE = 100;
@@ -26,13 +27,6 @@ interface StoredObjects {
   /** Objects exist, and reading them cannot tell what these findings would do to them. */
   unjudged: CrdFinding[];
 }
-
-const resourceOf = ({ spec }: Crd, version: string): Resource => ({
-  apiVersion: `${spec.group}/${version}`,
-  kind: spec.names.kind,
-  plural: spec.names.plural,
-  namespaced: spec.scope === 'Namespaced',
-});
 
 const lastWrite = ({ managedFields = [] }: ObjectMeta): string | undefined =>
   managedFields
@@ -80,11 +74,9 @@ async function harmedIn(client: Client, live: Crd, version: string, judges: Judg
 }
 
 async function anyExists(client: Client, live: Crd): Promise<boolean> {
-  // The storage version needs no conversion, so it answers even while a webhook is down.
-  const served = live.spec.versions.filter((version) => version.served);
-  const version = served.find(({ storage }) => storage) ?? served[0];
-  if (!version) throw new Failure('the CRD serves no version');
-  for await (const page of client.pages(resourceOf(live, version.name), { limit: 1, metadataOnly: true })) {
+  const resource = servedResourceOf(live);
+  if (!resource) throw new Failure('the CRD serves no version');
+  for await (const page of client.pages(resource, { limit: 1, metadataOnly: true })) {
     if (page.items.length > 0) return true;
   }
   return false;

@@ -1,5 +1,7 @@
 // Reads the release records that OLM v1's Helm runtime leaves in its namespace.
 import { gunzipSync } from 'node:zlib';
+import type { ClusterExtension } from '../../../api/cluster-extension.ts';
+import { Annotation } from '../../../api/keys.ts';
 import type { Manifest, ObjectMeta } from '../../../api/object.ts';
 import type { Client } from '../../kube/client.ts';
 import { SECRETS } from '../../kube/resources.ts';
@@ -7,25 +9,51 @@ import { parseManifest } from '../../revision/content.ts';
 import { parseDocuments } from '../../text/documents.ts';
 import { toJson } from '../../text/json-output.ts';
 import { Failure, messageOf } from '../../util/errors.ts';
-import { bundleIn, type BundleRef } from '../../revision/history.ts';
+import { bundleIn, shortened, type BundleRef } from '../../revision/history.ts';
+
+/** All that is kept of a Secret in the system namespace. */
+export interface HelmRecord {
+  metadata: Pick<ObjectMeta, 'name' | 'namespace' | 'resourceVersion' | 'labels'>;
+  ownerUid?: string;
+  adopted: boolean;
+}
+
+export interface UnadoptedRelease {
+  record: HelmRecord;
+  /** A later release was begun, so the cluster may have its CRDs. */
+  isInterrupted: boolean;
+}
 
 interface HelmRelease {
-  target: BundleRef;
+  bundle: BundleRef;
   objects: Manifest[];
 }
 
 const MAX_RELEASE_BYTES = 128 * 1024 * 1024;
 
+export const summariseSecret = ({
+  metadata: { name, namespace, resourceVersion, labels, ownerReferences, annotations },
+}: Manifest): HelmRecord => ({
+  metadata: { name, namespace, resourceVersion, labels },
+  ownerUid: ownerReferences?.[0]?.uid,
+  adopted: annotations?.[Annotation.adopted] === 'true',
+});
+
+export const releaseSelectorFor = ({ metadata }: ClusterExtension): string =>
+  `owner=operator-controller,name=${shortened(metadata.name)}`;
+
 /** The extension whose release this Secret records, if it is such a record. */
 export const releaseNameOf = ({ labels }: Pick<ObjectMeta, 'labels'>): string | undefined =>
   labels?.owner === 'operator-controller' && labels.status !== undefined ? labels.name : undefined;
 
-export function newestDeployed<T extends { metadata: Pick<ObjectMeta, 'labels'> }>(records: T[]): T | undefined {
-  const version = ({ metadata }: T): number => Number(metadata.labels?.version);
-  return records
-    .filter(({ metadata }) => metadata.labels?.status === 'deployed')
-    .sort((a, b) => version(a) - version(b))
-    .at(-1);
+/** The last release that OLM v1 completed for this extension, unless it has become a revision already. */
+export function unadoptedRelease({ metadata }: ClusterExtension, all: HelmRecord[]): UnadoptedRelease | undefined {
+  const version = (record: HelmRecord): number => Number(record.metadata.labels?.version);
+  const records = all
+    .filter(({ ownerUid }) => (ownerUid ?? metadata.uid) === metadata.uid)
+    .sort((a, b) => version(a) - version(b));
+  const record = records.findLast((it) => it.metadata.labels?.status === 'deployed');
+  return record && !record.adopted ? { record, isInterrupted: record !== records.at(-1) } : undefined;
 }
 
 /** A Helm manifest holds one JSON object a line, or in older releases YAML documents. */
@@ -53,12 +81,13 @@ export async function readRelease(
       chunks.push((await read(extra))('chunk'));
     const json = gunzipSync(Buffer.concat(chunks), { maxOutputLength: MAX_RELEASE_BYTES }).toString();
     const release = JSON.parse(json) as { manifest: string; labels?: Record<string, string> };
-    const target = bundleIn(release.labels);
-    if (!target.version) throw new Error('it names no bundle');
-    return { target, objects: objectsIn(release.manifest) };
+    const bundle = bundleIn(release.labels);
+    if (!bundle.version) throw new Error('it names no bundle');
+    return { bundle, objects: objectsIn(release.manifest) };
   } catch (error) {
     throw new Failure(
       `cannot adopt OLM v1's release record ${namespace}/${name}, so nothing was touched: ${messageOf(error)}`,
+      { code: 'AdoptionFailed' },
     );
   }
 }

@@ -1,5 +1,5 @@
 // Finds out, before anything is applied, all that an extension's service account would be refused.
-import { identityOf, keyOf, type KubeObject, type Manifest } from '../../../api/object.ts';
+import { groupKindOf, identityOf, keyOf, type KubeObject, type Manifest } from '../../../api/object.ts';
 import type { Client } from '../../kube/client.ts';
 import { SERVICE_ACCOUNTS } from '../../kube/resources.ts';
 import type { Account } from '../accounts.ts';
@@ -15,8 +15,9 @@ import {
 import { isBinding, isRole, roleOf, selectorsOf } from '../roles.ts';
 import { describePermissions } from '../rules.ts';
 import { mapBounded } from '../../util/concurrency.ts';
+import { Failure } from '../../util/errors.ts';
 import { Access, failing } from './access.ts';
-import { findBorrowedAccounts } from './borrowed-accounts.ts';
+import { borrowedAccounts } from './borrowed-accounts.ts';
 import { rbacResource, readRoles } from './roles.ts';
 
 const typeOf = ({ apiVersion, kind }: KubeObject): string => `${apiVersion} ${kind}`;
@@ -55,26 +56,26 @@ async function missingPermissions(access: Access, { requests, grants }: Requirem
   return new PermissionSet([...refused, ...permissionsToMeet(unmet.flat())]).essential();
 }
 
-const section = (heading: string, lines: string[]): string[] =>
-  lines.length > 0 ? [heading, ...lines.map((line) => `  - ${line}`)] : [];
-
-/** Undefined if the account can install, upgrade to and remove the objects. Writes nothing but access reviews. */
+/** Empty if the account can install, upgrade to and remove the objects. Writes nothing but access reviews. */
 export async function checkPermissions(
   client: Client,
-  { account, ...rollout }: Rollout & { account: Account },
-): Promise<string | undefined> {
+  { account, ownerName, ...rollout }: Rollout & { account: Account; ownerName?: string },
+): Promise<Failure[]> {
   const title = `ServiceAccount ${keyOf(account)}`;
+  const details = { code: 'PermissionsMissing', data: { account: keyOf(account) } } as const;
   if (!(await client.get(SERVICE_ACCOUNTS, account, { metadataOnly: true })))
-    return `${title} does not exist; \`davit rbac\` prints it, with the permissions that it needs`;
+    return [
+      new Failure(`${title} does not exist; \`davit rbac\` prints it, with the permissions that it needs`, details),
+    ];
 
+  const { objects } = rollout;
   const access = new Access(client, account);
+  const shipped = objects.filter((object) => groupKindOf(object) === 'ServiceAccount');
   const [missing, borrowed] = await Promise.all([
     survey(client, rollout).then((facts) => missingPermissions(access, requiredPermissions(rollout, facts))),
-    findBorrowedAccounts(client, access, account, rollout),
+    borrowedAccounts(client, account, { objects, shipped, ownerName }, access),
   ]);
-  const lines = [
-    ...section(`the bundle would get more than ${title} may grant:`, borrowed),
-    ...section(`${title} lacks these permissions (\`davit rbac\` prints all it needs):`, describePermissions(missing)),
-  ];
-  return lines.length > 0 ? lines.join('\n') : undefined;
+  const lines = describePermissions(missing).map((line) => `\n  - ${line}`);
+  const message = `${title} lacks these permissions (\`davit rbac\` prints all it needs):${lines.join('')}`;
+  return [...(borrowed ? [borrowed] : []), ...(lines.length > 0 ? [new Failure(message, details)] : [])];
 }

@@ -3,10 +3,7 @@ import { createHash } from 'node:crypto';
 import { Annotation, API_VERSION, FIELD_MANAGER, Label } from '../../../api/keys.ts';
 import { groupKindOf, isCrd, type Manifest, type OwnerReference } from '../../../api/object.ts';
 import { REVISIONS } from '../../../api/resources.ts';
-import type { CertificateData } from '../../certs/renewal.ts';
-import type { Crd } from '../../crd/types.ts';
 import { isObject, valueAt } from '../../util/json.ts';
-import { conversionService } from '../crds/conversion.ts';
 import type { LiveObject } from '../live.ts';
 import type { Claimant } from '../ownership.ts';
 import type { Kind } from '../../revision/phases.ts';
@@ -14,46 +11,62 @@ import type { Kind } from '../../revision/phases.ts';
 export interface RevisionOwner extends Claimant {
   name: string;
   ownerName?: string;
-  /** A second owner, which keeps the garbage collector off the operator while its resources need it. */
+  /** It keeps the garbage collector off the operator while its resources need it. */
   secondOwner?: OwnerReference;
 }
 
-/** What only the cluster can supply. */
-export interface Additions {
-  certificate?: CertificateData;
+/** How an applied object differs from its stored manifest. A change to any of these has it applied again. */
+export interface Variant {
   caBundle?: string;
-  /** Stands in for the declared spec of a CRD. */
-  crd?: { spec: Crd['spec']; mark: CrdMark };
+  mark?: CrdMark;
+  /** The match condition that lets Davit past its webhooks. */
+  exemption?: string;
+  ignored?: string[];
 }
 
 /** Its conversion waits for new Pods. */
 export const HELD = 'held';
 /** It has the schemas of a later revision that is gone. */
 export const NEWER = 'newer';
+export const HAS_SECOND_OWNER = 'anchored';
 export type CrdMark = typeof HELD | typeof NEWER;
 
-const isUnowned = (kind: Kind, me: RevisionOwner): boolean => me.extension !== undefined && isCrd(kind);
+/** An extension owns neither its CRDs, which no cascade may reach, nor what its operator has taken control of. */
+const isUnowned = (kind: Kind, me: RevisionOwner, live: LiveObject | undefined): boolean =>
+  me.extension !== undefined &&
+  (isCrd(kind) || !!live?.owners.some(({ controller, apiVersion }) => controller && apiVersion !== API_VERSION));
+
+const digest = (label: string, text: string | undefined): string | undefined =>
+  text && `${label}-${createHash('sha256').update(text).digest('hex').slice(0, 16)}`;
+
+/** A variant begins with this. */
+export const caVariant = (caBundle: string | undefined): string | undefined => digest('ca', caBundle);
 
 export function variantOf(
   kind: Kind,
   me: RevisionOwner,
-  caBundle: string | undefined,
-  mark?: CrdMark,
+  live: LiveObject | undefined,
+  { caBundle, mark, exemption, ignored = [] }: Variant,
 ): string | undefined {
-  const ca = caBundle && `ca-${createHash('sha256').update(caBundle).digest('hex').slice(0, 16)}`;
-  return [ca, mark, me.secondOwner && !isUnowned(kind, me) && 'anchored'].filter(Boolean).join(',') || undefined;
+  const parts = [
+    caVariant(caBundle),
+    mark,
+    me.secondOwner && !isUnowned(kind, me, live) && HAS_SECOND_OWNER,
+    digest('exempt', exemption),
+    ignored.length > 0 && digest('ignore', JSON.stringify(ignored)),
+  ];
+  return parts.filter(Boolean).join(',') || undefined;
 }
 
 function ownersFor(kind: Kind, me: RevisionOwner, live: LiveObject | undefined): OwnerReference[] | undefined {
+  const unowned = isUnowned(kind, me, live);
   const isOurs = ({ uid, kind: ownerKind, name }: OwnerReference): boolean =>
     uid === me.uid ||
     uid === me.extension?.uid ||
     (ownerKind === 'CustomResourceDefinition' && name.startsWith(`${REVISIONS.plural}.`)) ||
-    (ownerKind === REVISIONS.kind && isUnowned(kind, me));
-  const others = (live?.owners ?? [])
-    .filter((owner) => !isOurs(owner))
-    .map((owner) => (owner.controller ? { ...owner, controller: false } : owner));
-  if (isUnowned(kind, me)) return others.length > 0 ? others : undefined;
+    (ownerKind === REVISIONS.kind && unowned);
+  const others = (live?.owners ?? []).filter((owner) => !isOurs(owner));
+  if (unowned) return others.length > 0 ? others : undefined;
   const mine = {
     apiVersion: API_VERSION,
     kind: REVISIONS.kind,
@@ -62,10 +75,11 @@ function ownersFor(kind: Kind, me: RevisionOwner, live: LiveObject | undefined):
     controller: true,
     blockOwnerDeletion: true,
   };
-  return [mine, ...others, ...(me.secondOwner ? [me.secondOwner] : [])];
+  const demoted = others.map((owner) => (owner.controller ? { ...owner, controller: false } : owner));
+  return [mine, ...demoted, ...(me.secondOwner ? [me.secondOwner] : [])];
 }
 
-function injectCa(object: Manifest, caBundle: string): void {
+export function injectCa(object: Manifest, caBundle: string): void {
   const webhooks: unknown[] = Array.isArray(object.webhooks)
     ? object.webhooks
     : [valueAt(object, ['spec', 'conversion', 'webhook'])];
@@ -73,8 +87,8 @@ function injectCa(object: Manifest, caBundle: string): void {
     if (isObject(client)) client.caBundle = caBundle;
 }
 
-/** Fields that we could never go on owning, and so would take for drift. */
-function settleVolatileFields(object: Manifest): void {
+/** We could never go on owning these, and so would take them for drift. Changes `object`, and returns it. */
+export function withoutVolatileFields(object: Manifest): Manifest {
   delete object.status;
   const kind = groupKindOf(object);
   if (kind === 'ClusterRole.rbac.authorization.k8s.io' && object.aggregationRule) delete object.rules;
@@ -86,25 +100,18 @@ function settleVolatileFields(object: Manifest): void {
     object.data = { ...(isObject(object.data) && object.data), ...Object.fromEntries(encoded) };
     delete object.stringData;
   }
+  return object;
 }
 
-/** Changes `object`, which must be a fresh copy, and returns it. */
-export function appliedForm(
-  object: Manifest,
+/** The object with the labels, annotations and owners that make it this revision's. */
+export function marked(
+  { status: _status, ...object }: Manifest,
   me: RevisionOwner,
   live: LiveObject | undefined,
-  { certificate, caBundle, crd }: Additions,
+  variant: string | undefined,
 ): Manifest {
-  settleVolatileFields(object);
-  if (certificate) object.data = certificate;
-  const service = crd && conversionService((object as Crd).spec);
-  if (crd) object.spec = crd.spec;
-  // A conversion that still leads to another Service keeps the CAs that it has.
-  if (caBundle && (!crd || conversionService(crd.spec) === service)) injectCa(object, caBundle);
-
   const { name, namespace, labels, annotations } = object.metadata;
-  const variant = variantOf(object, me, caBundle, crd?.mark);
-  object.metadata = {
+  const metadata = {
     name,
     namespace,
     labels: { ...labels, [Label.managedBy]: FIELD_MANAGER, ...(me.ownerName && { [Label.ownerName]: me.ownerName }) },
@@ -112,9 +119,9 @@ export function appliedForm(
       ...annotations,
       [Annotation.revision]: String(me.number),
       ...(variant && { [Annotation.variant]: variant }),
-      ...(isUnowned(object, me) && { [Annotation.revisionUid]: me.uid }),
+      ...(isUnowned(object, me, live) && { [Annotation.revisionUid]: me.uid }),
     },
     ownerReferences: ownersFor(object, me, live),
   };
-  return object;
+  return { ...object, metadata };
 }

@@ -2,7 +2,7 @@
 import { keyOf, type Manifest } from '../../../api/object.ts';
 import { renewCertificate, type CertificateData } from '../../certs/renewal.ts';
 import { SECRETS } from '../../kube/resources.ts';
-import { variantOf } from './applied-form.ts';
+import { caVariant } from './applied-form.ts';
 import { objectsOf } from '../../revision/content.ts';
 import type { DeclaredObject } from '../../revision/declared.ts';
 import type { Located, Pass } from '../pass.ts';
@@ -18,8 +18,7 @@ async function isTrusted(pass: Pass, secret: DeclaredObject, caBundle: string | 
   for (const client of objectsOf(pass.content).filter(({ trusts }) => trusts === keyOf(secret.metadata))) {
     const resource = await pass.client.discovery.find(client.apiVersion, client.kind);
     const live = resource && pass.objects.get(resource, { name: client.metadata.name });
-    const [ca] = variantOf(client, pass.me, caBundle)?.split(',') ?? [];
-    if (live && !live.variant?.startsWith(ca ?? '')) return false;
+    if (live && !live.variant?.startsWith(caVariant(caBundle) ?? '')) return false;
   }
   return true;
 }

@@ -1,25 +1,35 @@
-// Decides what one object needs.
+// Reads what it takes to tell what one object needs.
+import { isDeepStrictEqual } from 'node:util';
 import { isCrd, type FieldSet, type Manifest } from '../../../api/object.ts';
-import type { Crd } from '../../crd/types.ts';
-import { CRDS } from '../../kube/resources.ts';
-import { appliedForm, HELD, NEWER, variantOf, type Additions, type CrdMark } from './applied-form.ts';
-import { caBundleFor, certificateFor, isCertificateCurrent } from './certificates.ts';
 import { parseManifest } from '../../revision/content.ts';
-import { underEarlierBundle, withHeldConversion } from '../crds/conversion.ts';
 import type { DeclaredObject } from '../../revision/declared.ts';
-import { covers, hasLostFields } from './fields.ts';
+import { ignoredPaths } from '../../revision/object-selector.ts';
+import { toJson } from '../../text/json-output.ts';
+import type { Failure } from '../../util/errors.ts';
+import type { LiveObject } from '../live.ts';
 import { claimOn, describeCollision } from '../ownership.ts';
 import type { Located, Pass } from '../pass.ts';
+import { HELD, NEWER, variantOf, type CrdMark, type Variant } from './applied-form.ts';
+import { contestedUntil, pausedUntil } from './brake.ts';
+import { caBundleFor, certificateFor, isCertificateCurrent } from './certificates.ts';
+import { desiredObject, withLiveValues } from './desired.ts';
+import { covers, hasLostFields } from './fields.ts';
+import { exemptionFor } from './own-webhooks.ts';
 
 export interface Write {
   kind: 'write';
   object: Manifest;
-  /** The rest of its JSON, from the comma on, where that was not worth parsing. */
-  rest?: Buffer;
+  /** It undoes what someone else did. */
+  isRepair: boolean;
   caBundle?: string;
 }
 
-export type Action = { kind: 'nothing' } | { kind: 'collision'; why: string } | { kind: 'wait'; why: string } | Write;
+export type Action =
+  | { kind: 'nothing' }
+  | { kind: 'collision'; why: string }
+  | { kind: 'wait'; why: string }
+  | { kind: 'fight'; conflict: Failure; until: number }
+  | Write;
 
 const NOTHING: Action = { kind: 'nothing' };
 
@@ -31,68 +41,109 @@ function markFor(
   holdConversion: boolean,
 ): CrdMark | undefined {
   if (!live || !me.extension || !isCrd(declared)) return undefined;
-  if (succeeded)
-    return (isMine ? live.variant?.includes(NEWER) : Number(live.revision) > me.number) ? NEWER : undefined;
+  if (succeeded) return live.variant?.includes(NEWER) || Number(live.revision) > me.number ? NEWER : undefined;
   return holdConversion && declared.convertsByWebhook && (!isMine || live.variant?.includes(HELD)) ? HELD : undefined;
 }
 
-async function standInFor(pass: Pass, { metadata, spec: wanted }: Crd, mark: CrdMark): Promise<Additions['crd']> {
-  const live = await pass.client.get<Crd>(CRDS, metadata);
-  const spec = live && (mark === HELD ? withHeldConversion(wanted, live.spec) : underEarlierBundle(live, wanted));
-  return spec && { spec, mark };
+const manifestOf = async (pass: Pass, declared: DeclaredObject): Promise<Manifest> =>
+  parseManifest(declared.json ?? (await pass.manifests.json(declared.source)));
+
+async function ignoredIn(pass: Pass, declared: DeclaredObject): Promise<string[]> {
+  if (pass.ignoreRules.length === 0) return [];
+  const rules = JSON.stringify(pass.ignoreRules);
+  if (declared.ignored?.rules !== rules)
+    declared.ignored = { rules, paths: await ignoredPaths(pass.ignoreRules, await manifestOf(pass, declared)) };
+  return declared.ignored.paths;
 }
 
+const versionOf = ({ metadata }: LiveObject): string => `${metadata.generation ?? metadata.resourceVersion}`;
+
+export const verifiedAs = (live: LiveObject, byValue = false): DeclaredObject['verified'] => ({
+  uid: live.metadata.uid,
+  variant: live.variant,
+  fields: live.fields,
+  version: byValue ? versionOf(live) : undefined,
+});
+
+const isUnchanged = ({ verified }: DeclaredObject, live: LiveObject): boolean =>
+  !!verified && isDeepStrictEqual(verified, verifiedAs(live, !!verified.version));
+
 /** Whether nothing that we applied has been changed or removed. Owners other than us may come and go. */
-function isIntact({ me }: Pass, { verifiedFields }: DeclaredObject, liveFields: string, object: Manifest): boolean {
-  const fields = JSON.parse(liveFields) as FieldSet;
-  if (verifiedFields && hasLostFields(JSON.parse(verifiedFields) as FieldSet, fields)) return false;
+function isIntact({ me }: Pass, { verified }: DeclaredObject, live: LiveObject, object: Manifest): boolean {
+  const fields = JSON.parse(live.fields ?? '{}') as FieldSet;
+  if (verified?.fields && hasLostFields(JSON.parse(verified.fields) as FieldSet, fields)) return false;
   const ownerReferences = object.metadata.ownerReferences?.filter(
     ({ uid }) => uid === me.uid || uid === me.secondOwner?.uid,
   );
   return covers(fields, { ...object, metadata: { ...object.metadata, ownerReferences } });
 }
 
+/** Asks the server, which alone knows the defaults and how each list merges. */
+async function changesNothing(pass: Pass, located: Located, object: Manifest, current: Manifest): Promise<boolean> {
+  const { resource, address } = located;
+  const body = toJson({ ...object, metadata: { ...object.metadata, ...address } });
+  // If it is refused, so is the write, which knows what to do about that.
+  const result = await pass
+    .writer()
+    .apply(resource, address, body, { dryRun: true })
+    .catch(() => undefined);
+  const values = ({
+    metadata: { labels, annotations, ownerReferences },
+    status: _status,
+    ...rest
+  }: Manifest): unknown => [labels, annotations, ownerReferences, rest];
+  return !!result && isDeepStrictEqual(values(result), values(current));
+}
+
+function braked({ repairs }: DeclaredObject, until: number): Action | undefined {
+  return repairs?.conflict && Date.now() < until ? { kind: 'fight', conflict: repairs.conflict, until } : undefined;
+}
+
+export const settled = (declared: DeclaredObject): Action => braked(declared, contestedUntil(declared)) ?? NOTHING;
+
 /** With `holdConversion`, a CRD that exists keeps its conversion until the revision's Pods can serve the new one. */
 export async function inspect(pass: Pass, located: Located, holdConversion: boolean): Promise<Action> {
   const { declared, live } = located;
+  const isKnown = !!live && declared.verified?.uid === live.metadata.uid;
+  // The revision's status, which lists what it applied, may not have been written yet.
+  if (isKnown && !pass.me.applied?.has(live.metadata.uid ?? ''))
+    pass.me.applied?.set(live.metadata.uid ?? '', pass.me.uid);
   const claim = live ? claimOn(live, pass.me, declared.protection) : 'adopt';
   declared.contested = claim === 'collision';
-  if (live && claim === 'collision') return { kind: 'collision', why: describeCollision(live) };
+  if (live && claim === 'collision') return { kind: 'collision', why: describeCollision(live, pass.me) };
   if (live?.metadata.deletionTimestamp) return { kind: 'wait', why: 'is being deleted, and will be made again' };
   if (claim === 'yield') {
     if (declared.certifies && !isCertificateCurrent(located)) await certificateFor(pass, located, false);
     return NOTHING;
   }
 
-  const additions: Additions = { caBundle: caBundleFor(pass, declared) };
-  const mark = markFor(pass, located, claim === 'mine', holdConversion);
-  const variant = variantOf(declared, pass.me, additions.caBundle, mark);
-  const isOurs =
-    claim === 'mine' &&
-    live?.revision === String(pass.me.number) &&
-    live.variant === variant &&
-    live.fields !== undefined;
-  const isVerified = isOurs && declared.verifiedFields === live.fields;
-  if (isVerified && (!declared.certifies || isCertificateCurrent(located))) return NOTHING;
+  const parts: Variant = {
+    caBundle: caBundleFor(pass, declared),
+    mark: markFor(pass, located, claim === 'mine', holdConversion),
+    exemption: await exemptionFor(pass, declared),
+    ignored: await ignoredIn(pass, declared),
+  };
+  const variant = variantOf(declared, pass.me, live, parts);
+  const isApplied =
+    claim === 'mine' && live?.revision === String(pass.me.number) && live.variant === variant && !!live.fields;
+  const isVerified = isApplied && isUnchanged(declared, live);
+  if (isVerified && (!declared.certifies || isCertificateCurrent(located))) return settled(declared);
+
+  const isRepair = !isVerified && !!declared.verified && declared.verified.variant === variant;
+  const pause = isRepair && braked(declared, pausedUntil(declared));
+  if (pause) return pause;
 
   const certificate = declared.certifies ? await certificateFor(pass, located, true) : undefined;
-  additions.certificate = certificate?.data;
-  const json = declared.json ?? (await pass.manifests.json(declared.source));
-  // A new CRD's spec is most of a bundle, and goes out as it is. With sorted keys it comes right after the metadata.
-  const specAt =
-    !live && pass.me.extension && isCrd(declared) && !additions.caBundle ? json.indexOf('},"spec":{') + 1 : 0;
-  const manifest = parseManifest(specAt ? Buffer.from(`${json.toString('utf8', 0, specAt)}}`) : json);
-  if (mark) additions.crd = await standInFor(pass, manifest as Crd, mark);
-  const object = appliedForm(manifest, pass.me, live, additions);
-
-  if (isOurs && !certificate?.changed && isIntact(pass, declared, live.fields ?? '{}', object)) {
-    declared.verifiedFields = live.fields;
-    return NOTHING;
+  const desired = await desiredObject(pass, located, await manifestOf(pass, declared), parts, certificate?.data);
+  const mayStay = isApplied && !certificate?.changed;
+  if (mayStay && isIntact(pass, declared, live, desired.object)) {
+    declared.verified = verifiedAs(live);
+    return settled(declared);
   }
-  return {
-    kind: 'write',
-    object,
-    rest: specAt ? json.subarray(specAt) : undefined,
-    caBundle: certificate?.data['ca.crt'],
-  };
+  const { object, tolerated } = await withLiveValues(pass, located, desired, parts);
+  if (mayStay && tolerated && (await changesNothing(pass, located, object, tolerated))) {
+    declared.verified = verifiedAs(live, true);
+    return settled(declared);
+  }
+  return { kind: 'write', object, isRepair, caBundle: certificate?.data['ca.crt'] };
 }

@@ -1,32 +1,41 @@
-// Refusals of an apply that another kind of write gets past.
-import { groupKindOf, isCrd, type Manifest } from '../../../api/object.ts';
-import { hasCode } from '../../kube/api-error.ts';
-import { valueAt } from '../../util/json.ts';
+// The changes that only a new object can make, for the kinds that hold no data. The rollout and `plan` both go by this.
+import { isDeepStrictEqual } from 'node:util';
+import { groupKindOf, type Manifest } from '../../../api/object.ts';
 import type { Kind } from '../../revision/phases.ts';
+import { valueAt } from '../../util/json.ts';
 
-/** Kinds that hold no data, each with the refusals that only a new object gets past. */
-const REPLACEABLE: Record<string, RegExp> = {
-  'Deployment.apps': /^spec\.selector: .*immutable|^spec\.strategy\.rollingUpdate: .*'Recreate'/s,
-  'DaemonSet.apps': /^spec\.selector: .*immutable/s,
-  'RoleBinding.rbac.authorization.k8s.io': /^roleRef: .*(cannot change|immutable)/s,
-  'ClusterRoleBinding.rbac.authorization.k8s.io': /^roleRef: .*(cannot change|immutable)/s,
-  'PriorityClass.scheduling.k8s.io': /^(value|preemptionPolicy): .*(may not be changed|immutable)/is,
-  Service: /^spec\.clusterIPs?(\[\d\])?: .*(may not change|immutable)/s,
-};
-
-/** Only if nothing else is wrong: an object is never deleted for a successor that the server has faulted. */
-export function needsReplacing(kind: Kind, error: unknown): boolean {
-  const key = groupKindOf(kind);
-  const refusal = Object.hasOwn(REPLACEABLE, key) ? REPLACEABLE[key] : undefined;
-  return (
-    !!refusal && hasCode(error, 422) && error.causes.length > 0 && error.causes.every((cause) => refusal.test(cause))
-  );
+interface ImmutableField {
+  path: string;
+  forces: (old: unknown, next: unknown) => boolean;
 }
 
-/** The CRD no longer converts, but a part of its webhook is someone else's and so survived the apply. */
-export const leavesWebhookBehind = (object: Manifest, error: unknown): boolean =>
-  isCrd(object) &&
-  valueAt(object, ['spec', 'conversion', 'strategy']) !== 'Webhook' &&
-  hasCode(error, 422) &&
-  error.causes.length > 0 &&
-  error.causes.every((cause) => cause.startsWith('spec.conversion.'));
+const field = (path: string, byDefault?: unknown): ImmutableField => ({
+  path,
+  forces: (old, next) => !isDeepStrictEqual(old ?? byDefault, next ?? byDefault),
+});
+
+const ROLE_REF = [field('roleRef.kind'), field('roleRef.name')];
+
+const IMMUTABLE_FIELDS = new Map<string, ImmutableField[]>([
+  ['Deployment.apps', [field('spec.selector')]],
+  ['DaemonSet.apps', [field('spec.selector')]],
+  ['RoleBinding.rbac.authorization.k8s.io', ROLE_REF],
+  ['ClusterRoleBinding.rbac.authorization.k8s.io', ROLE_REF],
+  ['PriorityClass.scheduling.k8s.io', [field('value', 0), field('preemptionPolicy', 'PreemptLowerPriority')]],
+  [
+    'Service',
+    [
+      // Any address will do for a Service that names none, but being headless will not.
+      { path: 'spec.clusterIP', forces: (old, next) => (next ? old !== next : old === 'None') },
+      { path: 'spec.loadBalancerClass', forces: (old, next) => !!old && old !== next },
+    ],
+  ],
+]);
+
+export const isReplaceable = (kind: Kind): boolean => IMMUTABLE_FIELDS.has(groupKindOf(kind));
+
+/** The paths of the fields that cannot go from `old` to `next` in place. */
+export const immutableChanges = (old: Manifest, next: Manifest): string[] =>
+  (IMMUTABLE_FIELDS.get(groupKindOf(next)) ?? [])
+    .filter(({ path, forces }) => forces(valueAt(old, path.split('.')), valueAt(next, path.split('.'))))
+    .map(({ path }) => path);

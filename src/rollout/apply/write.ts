@@ -1,104 +1,124 @@
 // Brings one object in line, and never writes to a version of it that was not inspected.
-import { API_VERSION } from '../../../api/keys.ts';
-import type { Manifest } from '../../../api/object.ts';
+import { groupKindOf, isCrd, type Manifest } from '../../../api/object.ts';
 import type { Crd } from '../../crd/types.ts';
-import { hasCode } from '../../kube/api-error.ts';
+import { hasWebhook } from '../../crd/versions.ts';
+import { hasCode, isInvalidIn } from '../../kube/api-error.ts';
 import { toJson } from '../../text/json-output.ts';
+import { valueAt } from '../../util/json.ts';
 import { conversionRemoval } from '../crds/conversion.ts';
-import { inheritFields } from './fields.ts';
-import { inspect, type Action, type Write } from './inspect.ts';
 import { isMetadataOnly } from '../live-objects.ts';
 import type { Located, Pass } from '../pass.ts';
-import { leavesWebhookBehind, needsReplacing } from './replacing.ts';
+import { makeRoom } from '../teardown/replace.ts';
+import { assertNothingBorrowed } from './borrowed.ts';
+import { withRepair } from './brake.ts';
+import { overrideHandEdits } from './hand-edits.ts';
+import { inspect, verifiedAs, type Action } from './inspect.ts';
+import { immutableChanges, isReplaceable } from './replacing.ts';
+import { takeOver } from './take-over.ts';
 
 const MAX_CONFLICTS = 6;
 
 // No stored object has this version, so an apply that demands it can only create: one request, and no race.
 const MUST_NOT_EXIST = '1';
 
-/**
- * An apply removes only what we own. So first we inherit OLM v1's fields, and take off its owner references outright,
- * since after a restore from backup they belong to yet another manager.
- */
-async function takeOver(
-  pass: Pass,
-  located: Located,
-  { metadata: { ownerReferences: wanted = [] } }: Manifest,
-): Promise<void> {
+/** The server does not refuse a Service without its cluster IP, but silently keeps the one that it has. */
+const dropsClusterIp = ({ live }: Located, object: Manifest): boolean =>
+  groupKindOf(object) === 'Service' &&
+  !!live?.fields?.includes('"f:clusterIP"') &&
+  !valueAt(object, ['spec', 'clusterIP']);
+
+async function apply(pass: Pass, located: Located, object: Manifest, dryRun: boolean): Promise<void> {
   const { resource, address, live } = located;
-  if (!live) return;
-  const owners = live.owners.filter(
-    ({ apiVersion, uid }) => apiVersion !== API_VERSION || wanted.some((owner) => owner.uid === uid),
-  );
-  if (!live.inheritable && owners.length === live.owners.length) return;
-  const { managedFields = [] } = (await pass.client.get(resource, address, { metadataOnly: true }))?.metadata ?? {};
-  const metadata = {
-    resourceVersion: live.metadata.resourceVersion,
-    ownerReferences: owners,
-    managedFields: inheritFields(managedFields, resource.apiVersion),
-  };
-  const patched = await pass
-    .writer()
-    .mergePatch(resource, address, { metadata }, { metadataOnly: isMetadataOnly(resource) });
-  located.live = pass.objects.observe(resource, patched);
+  object.metadata.resourceVersion = live?.metadata.resourceVersion ?? MUST_NOT_EXIST;
+  const options = { dryRun, metadataOnly: dryRun || isMetadataOnly(resource) };
+  const reply = await pass.writer().apply(resource, address, toJson(object), options);
+  if (!dryRun) located.live = pass.objects.observe(resource, reply);
 }
 
-async function send(pass: Pass, located: Located, need: Write, dryRun: boolean, isRetry = false): Promise<void> {
-  const { object, rest } = need;
-  const { declared, resource, address, live } = located;
+/** Resolves to false while the old object is still being deleted. */
+async function replace(
+  pass: Pass,
+  located: Located,
+  object: Manifest,
+  old: Manifest,
+  dryRun: boolean,
+): Promise<boolean> {
+  if (!(await makeRoom(pass, located, object, old, dryRun))) return dryRun;
+  located.live = undefined;
+  object.metadata.ownerReferences = object.metadata.ownerReferences?.filter(
+    ({ uid }) => uid === pass.me.uid || uid === pass.me.secondOwner?.uid,
+  );
+  await apply(pass, located, object, false);
+  return true;
+}
+
+/** The CRD no longer converts, but a part of its webhook is someone else's and so survives an apply. */
+function removeWebhook(pass: Pass, located: Located, crd: Crd, dryRun: boolean): Promise<Manifest> {
+  const patch = conversionRemoval(crd.spec, crd.metadata.resourceVersion);
+  return pass.writer().mergePatch(located.resource, located.address, patch, { dryRun, metadataOnly: true });
+}
+
+/** Applies, and gets past the refusals that another kind of write can. Resolves to whether that is done. */
+async function send(pass: Pass, located: Located, object: Manifest, dryRun: boolean): Promise<boolean> {
+  const { resource, address, live } = located;
   object.metadata.namespace = address.namespace;
-  object.metadata.resourceVersion = live?.metadata.resourceVersion ?? MUST_NOT_EXIST;
-  const body = rest ? Buffer.concat([Buffer.from(toJson(object).slice(0, -1)), rest]) : toJson(object);
+  object.metadata.resourceVersion = live?.metadata.resourceVersion;
+  const read = (): Promise<Manifest | undefined> => pass.client.get(resource, address);
+  const mustReplace = (old: Manifest | undefined): old is Manifest =>
+    !!old && old.metadata.uid === live?.metadata.uid && immutableChanges(old, object).length > 0;
+
+  const service = dropsClusterIp(located, object) ? await read() : undefined;
+  if (mustReplace(service)) return replace(pass, located, object, service, dryRun);
   try {
-    const reply = await pass
-      .writer()
-      .apply(resource, address, body, { dryRun, metadataOnly: dryRun || isMetadataOnly(resource) });
-    if (dryRun) return;
-    located.live = pass.objects.observe(resource, reply);
-    declared.verifiedFields = located.live.fields;
-    declared.json = undefined;
+    await apply(pass, located, object, dryRun);
+    return true;
   } catch (error) {
-    if (live && leavesWebhookBehind(object, error) && !isRetry) {
-      const patch = conversionRemoval((object as Crd).spec, live.metadata.resourceVersion);
-      const patched = await pass.writer().mergePatch(resource, address, patch, { dryRun, metadataOnly: true });
-      if (dryRun) return;
-      located.live = pass.objects.observe(resource, patched);
-      return send(pass, located, need, false, true);
-    }
-    if (!live || !needsReplacing(resource, error)) throw error;
-    await pass.writer().delete(resource, address, { uid: live.metadata.uid, dryRun });
-    if (dryRun) return;
-    located.live = undefined;
-    await send(pass, located, need, false);
+    const current = live && hasCode(error, 422) ? await read() : undefined;
+    if (!current) throw error;
+    if (isReplaceable(resource) && mustReplace(current)) return replace(pass, located, object, current, dryRun);
+    const cleared =
+      isCrd(object) && !hasWebhook(object as Crd) && isInvalidIn(error, 'spec.conversion.')
+        ? await removeWebhook(pass, located, object as Crd, dryRun)
+        : await overrideHandEdits(pass, located, object, current, dryRun);
+    if (!cleared) throw error;
+    if (dryRun) return true;
+    located.live = pass.objects.observe(resource, cleared);
+    await takeOver(pass, located, object);
+    await apply(pass, located, object, false);
+    return true;
   }
 }
 
-/** Carries out a need. If the object has changed meanwhile it is inspected again; the need that was met is returned. */
+/** Carries out an action. If the object has changed meanwhile it is inspected again; what was done is returned. */
 export async function write(
   pass: Pass,
   located: Located,
   first: Action,
-  options: { dryRun: boolean; holdConversion: boolean },
+  { dryRun, holdConversion }: { dryRun: boolean; holdConversion: boolean },
 ): Promise<Action> {
-  let need = first;
-  for (let attempt = 1; need.kind === 'write'; attempt++) {
+  const { declared } = located;
+  let action = first;
+  for (let attempt = 1; action.kind === 'write'; attempt++) {
     try {
+      await assertNothingBorrowed(pass, action.object);
+      const repairs = action.isRepair && !dryRun ? await withRepair(pass, located) : undefined;
       // Before a dry run too: it changes only ownership, and the dry run must see what the apply will remove.
-      await takeOver(pass, located, need.object);
-      await send(pass, located, need, options.dryRun);
-      const { declared, live } = located;
-      if (declared.certificate && need.caBundle && !options.dryRun) {
+      await takeOver(pass, located, action.object);
+      if (!(await send(pass, located, action.object, dryRun))) return { kind: 'wait', why: 'is being replaced' };
+      const { live } = located;
+      if (dryRun || !live) return action;
+      Object.assign(declared, { verified: verifiedAs(live), json: undefined, repairs });
+      if (declared.certificate && action.caBundle)
         Object.assign(declared.certificate, {
-          caBundle: need.caBundle,
-          resourceVersion: live?.metadata.resourceVersion,
+          caBundle: action.caBundle,
+          resourceVersion: live.metadata.resourceVersion,
         });
-      }
-      return need;
+      return action;
     } catch (error) {
       if (!hasCode(error, 409) || attempt === MAX_CONFLICTS) throw error;
       located.live = await pass.objects.fetch(located.resource, located.address);
-      need = await inspect(pass, located, options.holdConversion);
+      action = await inspect(pass, located, holdConversion);
     }
   }
-  return need;
+  return action;
 }

@@ -3,6 +3,7 @@ import type { Assertion, Probe } from '../../../api/cluster-object-set.ts';
 import { groupKindOf, groupOf } from '../../../api/object.ts';
 import { labelMatcher } from '../../kube/selector.ts';
 import { isObject, valueAt, type JsonObject } from '../../util/json.ts';
+import type { ObjectSummary } from '../../revision/declared.ts';
 import type { Kind } from '../../revision/phases.ts';
 
 /** An undecided finding means that the object's controller has not spoken yet. */
@@ -96,7 +97,7 @@ function withFullStatus(object: JsonObject & Kind): JsonObject {
 
 /**
  * Why the object is not ready, if it is not. A Deployment that tolerates unavailable Pods calls itself Available with
- * none, so `replicas` can ask that a workload also has `all` or `some` of the Pods that it wants.
+ * none, so `replicas` can ask that a workload also has `all` or `some` of the Pods that it wants, and not none.
  */
 export function probeFailure(
   live: JsonObject & Kind,
@@ -109,7 +110,12 @@ export function probeFailure(
   const undecided = findings.filter((finding) => finding.undecided);
   const phrases = new Set((undecided.length > 0 ? undecided : findings).map((finding) => finding.phrase));
   if (phrases.size > 0) return [...phrases].join(' and ');
+  if (replicas && isWorkload(live) && at(object, 'spec.replicas') === 0) return 'is scaled to zero, so no Pod runs';
   if (!replicas || !isWorkload(live) || (replicas === 'some' && at(object, 'status.availableReplicas')))
     return undefined;
   return checkEqual(object, 'spec.replicas', 'status.availableReplicas')?.phrase;
 }
+
+/** What an extension asks of a workload's Pods: all of them once, and one ever after. */
+export const podsWanted = ({ wantsNoPods }: ObjectSummary, succeeded: boolean): 'all' | 'some' | undefined =>
+  wantsNoPods ? undefined : succeeded ? 'some' : 'all';

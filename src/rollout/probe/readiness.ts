@@ -4,7 +4,7 @@ import { valueAt } from '../../util/json.ts';
 import { isMetadataOnly } from '../live-objects.ts';
 import type { LiveObject } from '../live.ts';
 import type { Located, Pass } from '../pass.ts';
-import { assertionsFor, probeFailure, readsOnlyStatus } from './probes.ts';
+import { assertionsFor, podsWanted, probeFailure, readsOnlyStatus } from './probes.ts';
 
 /** A CRD is large, and its status comes last, so the rest is not parsed. The server's cache is recent enough. */
 async function fetchStatus({ client }: Pass, { resource, metadata }: LiveObject): Promise<unknown> {
@@ -23,7 +23,7 @@ export async function unreadiness(
   if (!live || pass.probes.length === 0) return undefined;
   const assertions = assertionsFor(pass.probes, resource, live.metadata.labels);
   const judge = (object: Manifest): string | undefined =>
-    probeFailure(object, assertions, pass.me.extension && (pass.succeeded ? 'some' : 'all'));
+    probeFailure(object, assertions, pass.me.extension && podsWanted(declared, pass.succeeded));
   const { apiVersion, kind } = resource;
   const cached = { apiVersion, kind, metadata: live.metadata, spec: { replicas: live.replicas }, status: live.status };
   const statusOnly = assertions.every(readsOnlyStatus);

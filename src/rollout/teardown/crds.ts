@@ -3,40 +3,28 @@ import type { CrdPolicy } from '../../../api/cluster-extension.ts';
 import { Annotation, GROUP, Label } from '../../../api/keys.ts';
 import { keyOf, type KubeObject } from '../../../api/object.ts';
 import type { Crd } from '../../crd/types.ts';
-import { isEstablished } from '../../crd/versions.ts';
-import { ApiError, ignoring } from '../../kube/api-error.ts';
+import { hasWebhook, isEstablished, servedResourceOf } from '../../crd/versions.ts';
+import { hasCode, ignoring, isConversionDown } from '../../kube/api-error.ts';
 import type { Client } from '../../kube/client.ts';
 import { CRDS, type Resource } from '../../kube/resources.ts';
 import { mapBounded } from '../../util/concurrency.ts';
 import { conversionRemoval, conversionService, mayNeedConversion, withoutConversion } from '../crds/conversion.ts';
+import type { WebhookOutages } from './outages.ts';
 
 export interface Clients {
   client: Client;
   writer: () => Client;
+  outages: WebhookOutages;
 }
 
 const RESOURCES_AT_ONCE = 8;
-
-/** Undefined if the CRD serves no version. The storage version comes first, as it needs no conversion. */
-function resourceOf({ spec }: Crd): Resource | undefined {
-  const version =
-    spec.versions.find(({ served, storage }) => served && storage) ?? spec.versions.find(({ served }) => served);
-  return (
-    version && {
-      apiVersion: `${spec.group}/${version.name}`,
-      kind: spec.names.kind,
-      plural: spec.names.plural,
-      namespaced: spec.scope === 'Namespaced',
-    }
-  );
-}
 
 async function eachResource(
   { client }: Clients,
   crd: Crd,
   act: (resource: Resource, object: KubeObject) => Promise<unknown>,
 ): Promise<void> {
-  const resource = resourceOf(crd);
+  const resource = servedResourceOf(crd);
   if (!resource || !isEstablished(crd)) return;
   for await (const { items } of client.pages(resource, { metadataOnly: true })) {
     await mapBounded(items, RESOURCES_AT_ONCE, (object) => act(resource, object));
@@ -46,21 +34,34 @@ async function eachResource(
 /** The name of one of its resources, if it has or may have any. */
 export async function someResource({ client }: Pick<Clients, 'client'>, crd: Crd): Promise<string | undefined> {
   if (!isEstablished(crd)) return undefined;
-  const resource = resourceOf(crd);
+  const resource = servedResourceOf(crd);
   if (!resource) return 'unknown, as no version is served';
   for await (const { items } of client.pages(resource, { metadataOnly: true, limit: 1 }))
     if (items[0]) return keyOf(items[0].metadata);
   return undefined;
 }
 
-/** Asks for the deletion of all its resources. Resolves to the name of one that is still there, if any is. */
-export async function deleteResources(clients: Clients, crd: Crd): Promise<string | undefined> {
+async function deleteEach(clients: Clients, crd: Crd): Promise<string | undefined> {
   let found = false;
   await eachResource(clients, crd, async (resource, { metadata }) => {
     found = true;
     if (!metadata.deletionTimestamp) await clients.writer().delete(resource, metadata, { uid: metadata.uid });
   });
   return found ? someResource(clients, crd) : undefined;
+}
+
+/** Asks for the deletion of all its resources. Resolves to the name of one that is still there, if any is. */
+export async function deleteResources(clients: Clients, crd: Crd): Promise<string | undefined> {
+  const { name } = crd.metadata;
+  try {
+    const left = await deleteEach(clients, crd);
+    clients.outages.end(name);
+    return left;
+  } catch (error) {
+    // While the webhook may come back, the operator's finalizers must not get to read unconverted objects.
+    if (!hasWebhook(crd) || !isConversionDown(error) || !clients.outages.isLasting(name, error)) throw error;
+    return deleteEach(clients, await retireConversion(clients, crd, false));
+  }
 }
 
 /** Moves its objects to the storage version, by an empty write to each. Resolves to whether none is left behind. */
@@ -70,10 +71,11 @@ export async function rewriteStored(clients: Clients, crd: Crd): Promise<boolean
     clients.writer().mergePatch(resource, metadata, {}, { metadataOnly: true }).catch(ignoring(404));
   try {
     await eachResource(clients, crd, rewrite);
+    clients.outages.end(crd.metadata.name);
     return true;
   } catch (error) {
-    // A dead webhook or a refusal does not pass; a lost connection does.
-    if (error instanceof ApiError) return false;
+    // A refusal or a dead webhook does not pass. Anything else may, and so is tried again.
+    if (hasCode(error, 400, 403, 422) || clients.outages.isLasting(crd.metadata.name, error)) return false;
     throw error;
   }
 }
@@ -97,11 +99,14 @@ function keep({ writer }: Clients, { metadata }: Crd, packageName: string | unde
       [Annotation.revision]: null,
       [Annotation.revisionUid]: null,
       [Annotation.variant]: null,
-      [Annotation.keptFor]: metadata.annotations?.[Annotation.packageName] ?? packageName,
+      [Annotation.keptFor]: packageName,
     },
   };
   return writer().mergePatch(CRDS, metadata, { metadata: patch }, { metadataOnly: true });
 }
+
+export const isCrdKept = (policy: CrdPolicy, hasResources: boolean): boolean =>
+  policy === 'Keep' || (policy === 'DeleteIfUnused' && hasResources);
 
 /** Resolves to whether the CRD was kept. */
 export async function removeCrd(
@@ -111,7 +116,7 @@ export async function removeCrd(
   packageName: string | undefined,
 ): Promise<boolean> {
   // Listing comes first under Delete too: a CRD that was never listed can stay Terminating for minutes.
-  const isKept = policy === 'Keep' || ((await someResource(clients, crd)) !== undefined && policy === 'DeleteIfUnused');
+  const isKept = isCrdKept(policy, policy !== 'Keep' && (await someResource(clients, crd)) !== undefined);
   if (isKept) await keep(clients, crd, packageName);
   else
     await clients

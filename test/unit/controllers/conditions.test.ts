@@ -1,6 +1,6 @@
 import fc from 'fast-check';
 import { expect, test } from 'vitest';
-import { beforeDeadline, clockFor, fitted, no, pastDeadline, stamp, yes } from '../../../src/controllers/conditions.ts';
+import { clockFor, fitted, no, progressingFor, stamp, yes } from '../../../src/controllers/conditions.ts';
 
 test('a long message is cut to the limit, and never inside a character', () => {
   expect(Buffer.byteLength(fitted('x'.repeat(40_000)))).toBe(32_768);
@@ -21,11 +21,12 @@ test('a transition time moves only with the status', () => {
 });
 
 test.each([
-  yes('RollingOut', 'Revision 1.0.0 is rolling out.'),
-  yes('Retrying', 'it broke'),
-  no('Blocked', 'for good'),
-])('a passed deadline can be undone: %j', (verdict) => {
-  expect(beforeDeadline(pastDeadline('Revision', verdict, 60_000))).toEqual(verdict);
+  ['ObjectRefused', yes('Retrying', 'why')],
+  ['ApprovalRequired', no('Blocked', 'why')],
+  ['RolledBack', no('ProgressDeadlineExceeded', 'why')],
+  ['FromALaterRelease', yes('Retrying', 'why')],
+])('the code %s alone decides Progressing', (code, state) => {
+  expect(progressingFor({ code, message: 'why' } as never)).toEqual(state);
 });
 
 test.each([

@@ -53,7 +53,9 @@ const object = (apiVersion: string, kind: string, rest: object, annotations = {}
 test.each([
   ['apps/v1', 'Deployment', { replicas: 1 }, { replicas: 2 }, 'changed'],
   ['apps/v1', 'Deployment', { selector: { a: '1' } }, { selector: { a: '2' } }, 'replaced'],
-  ['apps/v1', 'Deployment', {}, { strategy: { type: 'Recreate' } }, 'replaced'],
+  ['apps/v1', 'Deployment', {}, { strategy: { type: 'Recreate' } }, 'changed'],
+  ['v1', 'Service', { clusterIP: 'None' }, {}, 'replaced'],
+  ['v1', 'Service', { clusterIP: '10.0.0.1' }, {}, 'changed'],
   ['v1', 'Service', {}, { clusterIP: 'None' }, 'replaced'],
   ['v1', 'Service', { selector: { a: '1' } }, { selector: { a: '2' } }, 'changed'],
   ['example.com/v1', 'Service', {}, { clusterIP: 'None' }, 'changed'],

@@ -29,9 +29,13 @@ function outcome(request, ...catalogs) {
 }
 
 function upgradePath({ installed, version, upgrade }, catalogs) {
-  const extension = { metadata: { name: 'p' }, spec: { source: { catalog: { packageName: 'p', version } }, upgrade } };
+  const extension = {
+    kind: 'ClusterExtension',
+    metadata: { name: 'p', uid: 'p' },
+    spec: { source: { catalog: { packageName: 'p', version } }, upgrade },
+  };
   const history = installed ? afterRollout(extension, historyOf([]), bundle(installed)) : historyOf([]);
-  return routeOf(extension, history, catalogs).hops.map(({ target }) => target.name);
+  return routeOf({ extension, history }, catalogs, {}).stops.map(({ desired }) => desired.bundle.name);
 }
 
 const channels = [

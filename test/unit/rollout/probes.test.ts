@@ -7,7 +7,7 @@ const one = { observedGeneration: 2, replicas: 1, updatedReplicas: 1, availableR
 
 test.each([
   ['Deployment', 1, { ...one, conditions: available }, undefined],
-  ['Deployment', 0, { observedGeneration: 2, conditions: available }, undefined],
+  ['Deployment', 0, { observedGeneration: 2, conditions: available }, 'is scaled to zero, so no Pod runs'],
   ['Deployment', 1, undefined, 'missing .status.conditions'],
   ['Deployment', 1, { ...one, observedGeneration: 1, conditions: available }, '.status outdated'],
   ['Deployment', 1, { ...one, conditions: 'yes' }, 'malformed .status.conditions'],

@@ -1,7 +1,7 @@
 import { expect, test } from 'vitest';
 import { Annotation, Label } from '../../../api/keys.ts';
-import { choose } from '../../../src/source/choice.ts';
-import { historyOf } from '../../../src/revision/history.ts';
+import { choose } from '../../../src/install/choice.ts';
+import { bundleOf, historyOf } from '../../../src/revision/history.ts';
 import { splitRelease } from '../../../src/resolve/version.ts';
 import { Failure } from '../../../src/util/errors.ts';
 
@@ -125,10 +125,11 @@ test.each([
     { spec: { source: { catalog: { packageName: 'p', ...catalog } }, upgrade } } as never,
     history,
     catalogs,
+    history.installed && bundleOf(history.installed),
   );
   if (desired instanceof Failure) expect(desired.message).toContain(expected);
   else
-    expect([desired.target.name, availableUpgrade?.name].filter(Boolean).join(', then ').replaceAll('p.v', '')).toBe(
+    expect([desired.bundle.name, availableUpgrade?.name].filter(Boolean).join(', then ').replaceAll('p.v', '')).toBe(
       expected,
     );
 });

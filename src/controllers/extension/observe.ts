@@ -1,0 +1,37 @@
+// All that the next step of an extension depends on, read from the caches.
+import type { ClusterExtension } from '../../../api/cluster-extension.ts';
+import type { Observed } from '../../install/next-step.ts';
+import { faultInSpec } from '../../install/spec.ts';
+import { historyOf, isActive, shortened, type History } from '../../revision/history.ts';
+import { packageNameOf, selectCatalogs } from '../../source/catalog.ts';
+import { Failure } from '../../util/errors.ts';
+import type { CatalogLoader } from '../catalog/loader.ts';
+import { deadlineMsOf } from '../conditions.ts';
+import { ownerKey, type Context } from '../context.ts';
+
+export const historyIn = (context: Context, { metadata }: ClusterExtension): History =>
+  historyOf(context.revisionsAt(ownerKey(shortened(metadata.name))));
+
+export async function observe(context: Context, loader: CatalogLoader, extension: ClusterExtension): Promise<Observed> {
+  const { name, deletionTimestamp } = extension.metadata;
+  const selected = deletionTimestamp ? [] : selectCatalogs(extension, context.catalogs.values());
+  const catalogs =
+    selected instanceof Failure
+      ? selected
+      : await Promise.all(selected.map((catalog) => loader.viewOf(catalog, packageNameOf(extension))));
+  const invalid = await faultInSpec(extension);
+  const history = historyIn(context, extension);
+  return {
+    extension,
+    history,
+    damaged: history.all.filter((revision) => isActive(revision) && !context.contents.hasSecrets(revision)),
+    hasRestoredSecrets: context.unownedSecretsOf(shortened(name)).length > 0,
+    helmRecords: context.helmRecordsOf(name),
+    catalogs,
+    invalid,
+    certProvider: context.certProvider,
+    accountMode: context.serviceAccountMode,
+    deadlineMs: deadlineMsOf(extension.spec, context.defaultDeadlineMs),
+    now: Date.now(),
+  };
+}

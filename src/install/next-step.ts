@@ -1,0 +1,167 @@
+// What an extension needs next. This is the one place that decides so, for the controller and for `davit plan`.
+import type { ClusterExtension } from '../../api/cluster-extension.ts';
+import type { ClusterObjectSet } from '../../api/cluster-object-set.ts';
+import { Annotation } from '../../api/keys.ts';
+import type { CertProvider } from '../bundle/render.ts';
+import type { Account } from '../rbac/accounts.ts';
+import { compareReleased } from '../resolve/resolve.ts';
+import type { CatalogView } from '../resolve/types.ts';
+import { amended, type Amendment } from '../revision/amend.ts';
+import {
+  accountFor,
+  accountRefusal,
+  inputDigestOf,
+  namedAccountOf,
+  recordedAccountOf,
+  settingsAnnotations,
+  type AccountMode,
+} from '../revision/build.ts';
+import {
+  annotationOf,
+  bundleOf,
+  isMigrated,
+  rolledBackFrom,
+  type BundleRef,
+  type History,
+  type RolledBack,
+} from '../revision/history.ts';
+import { requestOf, selectionOf } from '../source/catalog.ts';
+import { choose, type Choice, type Desired } from './choice.ts';
+import { Failure } from '../util/errors.ts';
+import { unadoptedRelease, type HelmRecord, type UnadoptedRelease } from './adopt/olm-v1.ts';
+import { orphansToAdopt, revisionInTheWay } from './adopt/orphans.ts';
+import { awaitedRevisions, bundleToRestore, currentBundle } from './adopt/restore.ts';
+import { rollbackFor, rolledBackFailure } from './rollback.ts';
+
+export interface Observed {
+  extension: ClusterExtension;
+  history: History;
+  /** The revisions that have lost a stored Secret. */
+  damaged: ClusterObjectSet[];
+  hasRestoredSecrets: boolean;
+  helmRecords: HelmRecord[];
+  /** The selected catalogs, or why the spec selects none. */
+  catalogs: CatalogView[] | Failure;
+  /** What is wrong with the spec, whichever bundle is chosen. */
+  invalid?: Failure;
+  certProvider: CertProvider;
+  accountMode: AccountMode;
+  deadlineMs: number;
+  now: number;
+}
+
+/** The steps that give a draft. */
+export type DraftStep =
+  | { kind: 'adopt'; release: UnadoptedRelease }
+  | { kind: 'restore'; desired: Desired }
+  | { kind: 'rollBack'; lastGood: ClusterObjectSet; failed: RolledBack }
+  | { kind: 'publish'; desired: Desired };
+
+export type Step =
+  | DraftStep
+  | { kind: 'uninstall' }
+  /** Changes revisions in place. Those in `recheck` get a new account, which must pass the checks first. */
+  | { kind: 'amend'; amendments: Amendment[]; recheck: ClusterObjectSet[] }
+  | { kind: 'markAdopted'; record: HelmRecord }
+  | { kind: 'hold'; failure: Failure }
+  /** The newest revision is the one wanted, so what is left to do is the rollout's. */
+  | { kind: 'wait' };
+
+export interface Decision {
+  step: Step;
+  /** Absent during an adoption or an uninstall, when no bundle is chosen. */
+  choice?: Choice;
+  current?: BundleRef;
+  account?: Account;
+}
+
+const hold = (failure: Failure): Step => ({ kind: 'hold', failure });
+
+/** Whether the newest revision was rendered from just these inputs. A provider counts only if it was used. */
+function isRendered({ extension, history, certProvider, damaged }: Observed, bundle: BundleRef): boolean {
+  const { newest, installed } = history;
+  const used = annotationOf(newest, Annotation.certProvider);
+  const wanted = annotationOf(installed, Annotation.certProvider) ?? certProvider;
+  const hasInputs = annotationOf(newest, Annotation.inputDigest) === inputDigestOf(extension, bundle);
+  return !!newest && !damaged.includes(newest) && hasInputs && (used ?? wanted) === wanted;
+}
+
+/** Until an adoption is over no other revision may follow, or it could strand objects. */
+function adoption({ extension, history, helmRecords, damaged }: Observed): Step | undefined {
+  const amendments = orphansToAdopt(extension, history);
+  if (amendments.length > 0) return { kind: 'amend', amendments, recheck: [] };
+  const obstacle = revisionInTheWay(extension, history);
+  if (obstacle) return hold(obstacle);
+
+  const release = unadoptedRelease(extension, helmRecords);
+  if (!release) return undefined;
+  const { all, newest } = history;
+  const isUnderWay = !!newest && isMigrated(newest) && all.length === 1;
+  if (all.length === 0 || (isUnderWay && damaged.includes(newest))) return { kind: 'adopt', release };
+  return isUnderWay && !newest.status?.phases ? { kind: 'wait' } : { kind: 'markAdopted', record: release.record };
+}
+
+/** Passes changed settings on to the active revisions. */
+function newSettings(observed: Observed, { desired }: Choice, account: Account | undefined): Step | undefined {
+  const { extension, history, damaged } = observed;
+  const needsCheck = (revision: ClusterObjectSet): boolean =>
+    !!account && account.name !== recordedAccountOf(revision)?.name;
+  // Under a new selection that does not ask for a downgrade now, a catalog cannot bring one about later.
+  const isChosen = (revision: ClusterObjectSet): boolean =>
+    !(desired instanceof Failure) && !!desired.package && compareReleased(desired.bundle, bundleOf(revision)) >= 0;
+  const amendments = [...(history.installed ? [history.installed] : []), ...history.rolling]
+    // One that cannot be read gets its account when it is stored again, which checks it.
+    .filter((revision) => !(needsCheck(revision) && damaged.includes(revision)))
+    .map((revision) => ({
+      revision,
+      annotations: {
+        ...settingsAnnotations(extension, account),
+        ...(isChosen(revision) && { [Annotation.selection]: selectionOf(extension) }),
+      },
+    }))
+    .filter((amendment) => amended(extension, amendment) !== amendment.revision);
+  const recheck = amendments.map(({ revision }) => revision).filter(needsCheck);
+  return amendments.length > 0 ? { kind: 'amend', amendments, recheck } : undefined;
+}
+
+function stepTowards(observed: Observed, choice: Choice, account: Account | undefined, isRestore: boolean): Step {
+  const { history, damaged, invalid } = observed;
+  const { installed, newest } = history;
+  const { desired } = choice;
+  // First, so that nothing else that is missing or waiting can keep it from happening.
+  const failed = rollbackFor(observed, desired);
+  if (failed && installed && newest && (!rolledBackFrom(newest) || damaged.includes(newest)))
+    return { kind: 'rollBack', lastGood: installed, failed };
+  if (failed && newest) return hold(rolledBackFailure(newest, failed));
+
+  if (invalid) return hold(invalid);
+  const amend = newSettings(observed, choice, account);
+  if (amend) return amend;
+  const awaited = awaitedRevisions(observed);
+  if (awaited) return hold(awaited);
+  if (desired instanceof Failure) return hold(desired);
+  return isRendered(observed, desired.bundle) ? { kind: 'wait' } : { kind: isRestore ? 'restore' : 'publish', desired };
+}
+
+export function nextStep(observed: Observed): Decision {
+  const { extension, history, catalogs, accountMode } = observed;
+  if (extension.metadata.deletionTimestamp) return { step: { kind: 'uninstall' } };
+  const refusal = accountRefusal(namedAccountOf(extension), accountMode);
+  const account = refusal ? undefined : accountFor(namedAccountOf(extension), accountMode);
+  const adopting = adoption(observed);
+  if (adopting) return { step: refusal && adopting.kind === 'adopt' ? hold(refusal) : adopting, account };
+
+  const current = currentBundle(observed);
+  const chosen =
+    catalogs instanceof Failure
+      ? { desired: catalogs, request: requestOf(extension) }
+      : choose(extension, history, catalogs, current);
+  const restored = catalogs instanceof Failure ? undefined : bundleToRestore(observed, catalogs);
+  const choice = restored ? { ...chosen, desired: restored } : chosen;
+  return {
+    step: refusal ? hold(refusal) : stepTowards(observed, choice, account, !!restored),
+    choice,
+    current,
+    account,
+  };
+}

@@ -1,0 +1,29 @@
+// What a bundle asks of the cluster before it may be installed.
+import type { Bundle } from '../bundle/read.ts';
+import type { Property } from '../resolve/types.ts';
+import { objectsIn, valueAt } from '../util/json.ts';
+
+/** Only what the bundle itself says, so that it stays true whatever becomes of the catalog. */
+export interface Requirements {
+  minKubeVersion?: string;
+  dependencies: Property[];
+  /** The APIs of the CRDs that it really ships. */
+  shipped: Property[];
+}
+
+const DEPENDENCY_TYPES = ['olm.package.required', 'olm.gvk.required', 'olm.constraint'];
+
+export const dependenciesIn = (properties: Property[]): Property[] =>
+  properties.filter(({ type }) => DEPENDENCY_TYPES.includes(type));
+
+export function requirementsOf({ crds, properties, minKubeVersion }: Bundle): Requirements {
+  const shipped = crds.flatMap(({ spec }) => {
+    const [group, kind] = [valueAt(spec, ['group']), valueAt(spec, ['names', 'kind'])];
+    return objectsIn(valueAt(spec, ['versions'])).map(({ name }) => ({
+      type: 'olm.gvk',
+      value: { group, kind, version: name },
+    }));
+  });
+  // The copy lets go of the files that these strings were cut from.
+  return structuredClone({ minKubeVersion, dependencies: dependenciesIn(properties), shipped });
+}

@@ -1,0 +1,70 @@
+// The object to apply: its stored manifest, with what only the cluster can supply and what others may keep.
+import { isCrd, type Manifest } from '../../../api/object.ts';
+import type { CertificateData } from '../../certs/renewal.ts';
+import type { Crd } from '../../crd/types.ts';
+import { CRDS } from '../../kube/resources.ts';
+import { conversionService, underEarlierBundle, withHeldConversion } from '../crds/conversion.ts';
+import type { Located, Pass } from '../pass.ts';
+import { HELD, injectCa, marked, NEWER, variantOf, withoutVolatileFields, type Variant } from './applied-form.ts';
+import { addExemption } from './own-webhooks.ts';
+import { keepLiveValues, tolerancesFor } from './tolerances.ts';
+
+interface DesiredObject {
+  object: Manifest;
+  variant?: string;
+  /** The whole live object, if it has been read. */
+  current?: Manifest;
+}
+
+/** `manifest` must be a fresh copy. */
+export async function desiredObject(
+  { client, me }: Pass,
+  { declared, live }: Located,
+  manifest: Manifest,
+  parts: Variant,
+  certificate: CertificateData | undefined,
+): Promise<DesiredObject> {
+  const { caBundle, mark, exemption } = parts;
+  withoutVolatileFields(manifest);
+  if (certificate) manifest.data = certificate;
+  if (exemption) addExemption(manifest, exemption);
+
+  const wanted = (manifest as Crd).spec;
+  const current = mark && (await client.get<Crd>(CRDS, manifest.metadata));
+  const standIn =
+    current && (mark === HELD ? withHeldConversion(wanted, current.spec) : underEarlierBundle(current, wanted));
+  if (standIn) manifest.spec = standIn;
+  // A conversion that still leads to another Service keeps the CAs that it has.
+  if (caBundle && (!standIn || conversionService(standIn) === conversionService(wanted))) injectCa(manifest, caBundle);
+
+  const variant = variantOf(declared, me, live, { ...parts, mark: standIn && mark });
+  return { object: marked(manifest, me, live, variant), variant, current };
+}
+
+/**
+ * Leaves in the changes that others may make. `tolerated` is the live object, if it has any. Throws for a CRD that must
+ * not be written.
+ */
+export async function withLiveValues(
+  pass: Pass,
+  { declared, resource, address, live }: Located,
+  { object, variant, current: known }: DesiredObject,
+  { mark, ignored = [] }: Variant,
+): Promise<{ object: Manifest; tolerated?: Manifest }> {
+  const tolerances = live ? tolerancesFor(object, live, ignored) : [];
+  const needsLive = live && (tolerances.length > 0 || isCrd(declared));
+  const current = needsLive ? (known ?? (await pass.client.get(resource, address))) : undefined;
+  if (!live || !current) return { object };
+
+  const number = Number(live.revision ?? pass.me.number);
+  const earlier = number === pass.me.number ? object : await pass.manifestIn(number, declared);
+  let isKept = keepLiveValues(object, current, earlier && withoutVolatileFields(earlier), tolerances);
+  // Under that mark, the spec is the live one already.
+  if (isCrd(declared) && mark !== NEWER) {
+    const { guardCrd } = await import('../crds/guard.ts');
+    const isHalfway = mark === HELD || !!live.variant?.includes(HELD);
+    isKept = (await guardCrd(pass, object, current, isHalfway)) || isKept;
+  }
+  object.metadata = { ...object.metadata, ...address };
+  return isKept ? { object: marked(object, pass.me, live, variant), tolerated: current } : { object };
+}

@@ -1,0 +1,42 @@
+// Every write to a CRD that exists is judged here, against the very version of it that the write will replace.
+import type { Manifest } from '../../../api/object.ts';
+import { sameJson } from '../../crd/data/values.ts';
+import { diffCrd } from '../../crd/diff/diff.ts';
+import { isError, type CrdFinding } from '../../crd/diff/finding.ts';
+import { checkCrd, concernsData, refusalOf } from '../../crd/live/safety.ts';
+import type { Crd } from '../../crd/types.ts';
+import { toV1 } from '../../crd/v1beta1.ts';
+import { hasWebhook } from '../../crd/versions.ts';
+import type { Pass } from '../pass.ts';
+import { underEarlierBundle } from './conversion.ts';
+
+const narrows = (finding: CrdFinding): boolean => isError(finding) || finding.effect === 'prunes';
+
+/** Whether the live CRD allows more than the declared one, and either lacks nothing or has objects that use it. */
+async function isAhead({ client }: Pass, live: Crd, declared: Crd): Promise<boolean> {
+  if (sameJson(live.spec.versions, declared.spec.versions) || !(await diffCrd(live, declared)).some(narrows))
+    return false;
+  if (!(await diffCrd(declared, live)).some(narrows)) return true;
+  return (await checkCrd(client, live, declared, 'LiveData')).blockers.length > 0;
+}
+
+/**
+ * Throws if `object` must not be applied. Resolves to whether it was given the live versions in place of its own.
+ * `isHalfway`: one side has a conversion that is held back, so the two differ in ways that no bundle asked for.
+ */
+export async function guardCrd(pass: Pass, object: Manifest, current: Manifest, isHalfway: boolean): Promise<boolean> {
+  if (pass.crdSafety === 'None') return false;
+  const [live, declared] = [toV1(current), toV1(object)];
+  if (pass.crdSafety === 'Preserve') {
+    if (!(await isAhead(pass, live, declared))) return false;
+    const conversion = hasWebhook(live) && !hasWebhook(declared) ? live.spec.conversion : declared.spec.conversion;
+    object.spec = pass.goesBack
+      ? underEarlierBundle(live, declared.spec)
+      : { ...declared.spec, versions: live.spec.versions, conversion };
+    return true;
+  }
+  const { blockers } = await checkCrd(pass.client, live, declared, pass.crdSafety);
+  const binding = isHalfway ? blockers.filter(concernsData) : blockers;
+  if (binding.length > 0) throw refusalOf(binding);
+  return false;
+}
