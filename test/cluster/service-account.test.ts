@@ -25,12 +25,13 @@ async function prepare(bundles: TestBundle[], ...flags: string[]): Promise<Live[
 /** The controller's successful writes to anything but its own records. */
 function writesSince(start: number) {
   const isOwn = ({ apiGroup, resource, namespace }: Live) =>
-    ['olm.operatorframework.io', 'authorization.k8s.io', 'authentication.k8s.io'].includes(apiGroup) ||
+    ['olm.operatorframework.io', 'authorization.k8s.io'].includes(apiGroup) ||
     resource === 'events' ||
     namespace === 'olmv1-system';
   return cluster
     .audit()
     .slice(start)
+    .filter(({ requestURI }) => !requestURI.includes('dryRun=All'))
     .filter(({ verb, objectRef }) => !['get', 'list', 'watch'].includes(verb) && !isOwn(objectRef));
 }
 

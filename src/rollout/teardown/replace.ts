@@ -104,8 +104,8 @@ export async function removeOrphanedPods(
     // They are not the bundle's objects, so the account need not be able to delete them.
     const remove = (as: Client): Promise<void> =>
       as.delete(resource, metadata, { uid: metadata.uid, resourceVersion: metadata.resourceVersion });
-    await remove(client).catch((error: unknown) =>
-      isUnauthorized(error) ? remove(writer()) : Promise.reject(error as Error),
+    await remove(writer()).catch((error: unknown) =>
+      isUnauthorized(error) ? remove(client) : Promise.reject(error as Error),
     );
   }
 }
