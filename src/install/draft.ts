@@ -10,6 +10,8 @@ import type { Account } from '../rbac/accounts.ts';
 import type { Property } from '../resolve/types.ts';
 import {
   bundleAnnotations,
+  configAnnotation,
+  hasInputs,
   inputDigestOf,
   settingsAnnotations,
   storedForm,
@@ -27,8 +29,9 @@ import { followsMovedTag } from './approval.ts';
 import { selectionOf } from '../source/catalog.ts';
 import type { Desired } from './choice.ts';
 import { failingAs, Failure } from '../util/errors.ts';
-import { parseJson, sortedJson } from '../util/json.ts';
+import { parseJson } from '../util/json.ts';
 import { readRelease, type UnadoptedRelease } from './adopt/olm-v1.ts';
+import { installedRecord } from './adopt/restore.ts';
 import { certProviderFor, certProviderIn } from './cert-provider.ts';
 import { isGoingBack, withLiveCrds } from './live-crds.ts';
 import type { DraftStep } from './next-step.ts';
@@ -63,7 +66,6 @@ export interface DraftInput {
   manifestsOf: (revision: ClusterObjectSet) => Promise<Manifest[]>;
 }
 
-const MAX_CONFIG_LENGTH = 64 * 1024;
 const KEPT_BY_ROLLBACK = [
   Annotation.inputDigest,
   Annotation.certProvider,
@@ -91,19 +93,18 @@ const commonAnnotations = ({ extension, account }: DraftInput, bundle: BundleRef
   ...settingsAnnotations(extension, account),
 });
 
-/** The very content that a revision was made from, even if its tag has moved since. */
-function pinnedImage(revision: ClusterObjectSet): string {
-  const [{ image }, digest] = [bundleOf(revision), annotationOf(revision, Annotation.bundleDigest)];
-  return digest && !image.includes('@') ? `${image}@${digest}` : image;
-}
+const pinned = (image: string, digest: string | undefined): string =>
+  digest && !image.includes('@') ? `${image}@${digest}` : image;
 
-function imageToPull({ extension, history }: DraftInput, bundle: BundleRef): string {
+/** A tag that may have moved is pinned to the content that it had, where new content is not wanted. */
+function imageToPull({ extension, history }: DraftInput, cause: Draft['cause'], bundle: BundleRef): string {
   const earlier = history.all.findLast((revision) => bundleOf(revision).image === bundle.image);
-  const isStoredAgain =
-    earlier === history.newest && annotationOf(earlier, Annotation.inputDigest) === inputDigestOf(extension, bundle);
-  return earlier && (isStoredAgain || !followsMovedTag(extension.spec, bundle.image))
-    ? pinnedImage(earlier)
-    : bundle.image;
+  const record = installedRecord(extension);
+  const digest =
+    annotationOf(earlier, Annotation.bundleDigest) ??
+    (record?.bundle.image === bundle.image ? record.bundleDigest : undefined);
+  const isRepeat = cause !== 'publish' || (earlier === history.newest && hasInputs(extension, earlier, bundle));
+  return isRepeat || !followsMovedTag(extension.spec, bundle.image) ? pinned(bundle.image, digest) : bundle.image;
 }
 
 const isMadeByOlmv1 = (revision: ClusterObjectSet): boolean => !annotationOf(revision, Annotation.inputDigest);
@@ -118,18 +119,17 @@ async function draftOfBundle(input: DraftInput, cause: Draft['cause'], desired: 
   const { extension, history, current, client } = input;
   const { bundle, properties, nextHop } = desired;
   const certProvider = await certProviderFor(history, input.certProvider, input.manifestsOf);
-  const { content, digest } = await input.readBundle(imageToPull(input, bundle));
+  const { content, digest } = await input.readBundle(imageToPull(input, cause, bundle));
   const isInstalled = !!history.installed && !!current && isSameVersion(bundle, current);
-  const requirements = isInstalled || cause === 'restore' ? undefined : requirementsOf(content);
-  const hasLiveCrds = !!client && (await isGoingBack(client, extension, bundle, history));
+  const requirements = isInstalled || cause !== 'publish' ? undefined : requirementsOf(content);
+  const hasLiveCrds = !!client && (cause === 'rollBack' || (await isGoingBack(client, extension, bundle, history)));
 
-  const config = extension.spec.config && sortedJson(extension.spec.config.inline);
   const annotations: Annotations = {
     ...commonAnnotations(input, bundle),
     [Annotation.properties]: content.propertiesAnnotation,
     [Annotation.inputDigest]: inputDigestOf(extension, bundle),
     [Annotation.bundleDigest]: digest,
-    [Annotation.config]: config && config.length <= MAX_CONFIG_LENGTH ? config : undefined,
+    ...configAnnotation(extension),
     [Annotation.selection]: selectionOf(extension),
     [Annotation.nextHop]: nextHop,
     [Annotation.reapplies]: hasLiveCrds || isReapplied(input, bundle) ? 'true' : undefined,
@@ -151,7 +151,7 @@ function asConfiguredFor(extension: ClusterExtension, revision: ClusterObjectSet
     ...extension,
     spec: { ...extension.spec, config: inline && { configType: 'Inline' as const, inline } },
   };
-  return inputDigestOf(then, bundleOf(revision)) === annotationOf(revision, Annotation.inputDigest) ? then : extension;
+  return hasInputs(then, revision, bundleOf(revision)) ? then : extension;
 }
 
 /** A revision's objects, from its Secrets or, if they are gone, from its bundle. */
@@ -160,7 +160,9 @@ export async function recoverObjects(input: DraftInput, revision: ClusterObjectS
     return await input.manifestsOf(revision);
   } catch {
     const certProvider = (annotationOf(revision, Annotation.certProvider) ?? input.certProvider) as CertProvider;
-    const { content } = await input.readBundle(pinnedImage(revision));
+    const { content } = await input.readBundle(
+      pinned(bundleOf(revision).image, annotationOf(revision, Annotation.bundleDigest)),
+    );
     return renderRevision(asConfiguredFor(input.extension, revision), bundleOf(revision), content, certProvider);
   }
 }
@@ -190,10 +192,19 @@ async function draftOfObjects(
   };
 }
 
-async function draftOfRollback(input: DraftInput, good: ClusterObjectSet, failed: RolledBack): Promise<Draft> {
+async function draftOfRollback(
+  input: DraftInput,
+  good: ClusterObjectSet | Desired,
+  failed: RolledBack,
+): Promise<Draft> {
+  const mark = { [Annotation.rolledBackFrom]: JSON.stringify(failed) };
+  if ('bundle' in good) {
+    const draft = await draftOfBundle(input, 'rollBack', good);
+    return { ...draft, annotations: { ...draft.annotations, ...mark } };
+  }
   const annotations = {
     ...Object.fromEntries(KEPT_BY_ROLLBACK.map((key) => [key, annotationOf(good, key)])),
-    [Annotation.rolledBackFrom]: JSON.stringify(failed),
+    ...mark,
   };
   const about = { cause: 'rollBack' as const, bundle: bundleOf(good), annotations };
   return draftOfObjects(input, about, await recoverObjects(input, good), true);

@@ -10,7 +10,8 @@ import { amended, type Amendment } from '../revision/amend.ts';
 import {
   accountFor,
   accountRefusal,
-  inputDigestOf,
+  configAnnotation,
+  hasInputs,
   namedAccountOf,
   recordedAccountOf,
   settingsAnnotations,
@@ -31,7 +32,7 @@ import { Failure } from '../util/errors.ts';
 import { unadoptedRelease, type HelmRecord, type UnadoptedRelease } from './adopt/olm-v1.ts';
 import { orphansToAdopt, revisionInTheWay } from './adopt/orphans.ts';
 import { awaitedRevisions, bundleToRestore, currentBundle } from './adopt/restore.ts';
-import { rollbackFor, rolledBackFailure } from './rollback.ts';
+import { lastGoodOf, rollbackFor, rolledBackFailure } from './rollback.ts';
 
 export interface Observed {
   extension: ClusterExtension;
@@ -54,7 +55,7 @@ export interface Observed {
 export type DraftStep =
   | { kind: 'adopt'; release: UnadoptedRelease }
   | { kind: 'restore'; desired: Desired }
-  | { kind: 'rollBack'; lastGood: ClusterObjectSet; failed: RolledBack }
+  | { kind: 'rollBack'; lastGood: ClusterObjectSet | Desired; failed: RolledBack }
   | { kind: 'publish'; desired: Desired };
 
 export type Step =
@@ -82,8 +83,7 @@ function isRendered({ extension, history, certProvider, damaged }: Observed, bun
   const { newest, installed } = history;
   const used = annotationOf(newest, Annotation.certProvider);
   const wanted = annotationOf(installed, Annotation.certProvider) ?? certProvider;
-  const hasInputs = annotationOf(newest, Annotation.inputDigest) === inputDigestOf(extension, bundle);
-  return !!newest && !damaged.includes(newest) && hasInputs && (used ?? wanted) === wanted;
+  return !!newest && !damaged.includes(newest) && hasInputs(extension, newest, bundle) && (used ?? wanted) === wanted;
 }
 
 /** Until an adoption is over no other revision may follow, or it could strand objects. */
@@ -117,6 +117,8 @@ function newSettings(observed: Observed, { desired }: Choice, account: Account |
       annotations: {
         ...settingsAnnotations(extension, account),
         ...(isChosen(revision) && { [Annotation.selection]: selectionOf(extension) }),
+        // For a revision of a release that did not record it.
+        ...(hasInputs(extension, revision, bundleOf(revision)) && configAnnotation(extension)),
       },
     }))
     .filter((amendment) => amended(extension, amendment) !== amendment.revision);
@@ -126,18 +128,19 @@ function newSettings(observed: Observed, { desired }: Choice, account: Account |
 
 function stepTowards(observed: Observed, choice: Choice, account: Account | undefined, isRestore: boolean): Step {
   const { history, damaged, invalid } = observed;
-  const { installed, newest } = history;
+  const { newest } = history;
   const { desired } = choice;
   // First, so that nothing else that is missing or waiting can keep it from happening.
-  const failed = rollbackFor(observed, desired);
-  if (failed && installed && newest && (!rolledBackFrom(newest) || damaged.includes(newest)))
-    return { kind: 'rollBack', lastGood: installed, failed };
+  const lastGood = lastGoodOf(observed, currentBundle(observed));
+  const failed = lastGood && rollbackFor(observed, desired);
+  if (failed && newest && (!rolledBackFrom(newest) || damaged.includes(newest)))
+    return { kind: 'rollBack', lastGood, failed };
   if (failed && newest) return hold(rolledBackFailure(newest, failed));
 
   if (invalid) return hold(invalid);
   const amend = newSettings(observed, choice, account);
   if (amend) return amend;
-  const awaited = awaitedRevisions(observed);
+  const awaited = !isRestore && awaitedRevisions(observed);
   if (awaited) return hold(awaited);
   if (desired instanceof Failure) return hold(desired);
   return isRendered(observed, desired.bundle) ? { kind: 'wait' } : { kind: isRestore ? 'restore' : 'publish', desired };

@@ -2,6 +2,7 @@
 import type { ClusterExtension } from '../../api/cluster-extension.ts';
 import type { ClusterObjectSet } from '../../api/cluster-object-set.ts';
 import { Annotation } from '../../api/keys.ts';
+import type { CatalogView } from '../resolve/types.ts';
 import { inputDigestOf } from '../revision/build.ts';
 import {
   annotationOf,
@@ -11,15 +12,17 @@ import {
   identityOfBundle,
   isSameVersion,
   rolledBackFrom,
+  type BundleRef,
   type History,
   type RolledBack,
 } from '../revision/history.ts';
-import type { Desired } from './choice.ts';
+import { asOffered, type Desired } from './choice.ts';
 import { Failure } from '../util/errors.ts';
 
 interface RollbackFacts {
   extension: ClusterExtension;
   history: History;
+  catalogs: CatalogView[] | Failure;
   deadlineMs: number;
   now: number;
 }
@@ -32,13 +35,27 @@ function isWanted(extension: ClusterExtension, { bundle }: Desired, attempt: Omi
     : isSameVersion(bundle, attempt);
 }
 
+/** What a rollback goes back to: the installed revision or, if someone has archived or deleted that, its bundle. */
+export function lastGoodOf(
+  { history, catalogs }: RollbackFacts,
+  current: BundleRef | undefined,
+): ClusterObjectSet | Desired | undefined {
+  const { installed, newest, all } = history;
+  if (installed || !current || !newest) return installed;
+  if (bundleOf(newest).image === current.image && !rolledBackFrom(newest)) return undefined;
+  const archived = all.findLast(
+    (it) => hasSucceeded(it) && !it.metadata.deletionTimestamp && bundleOf(it).image === current.image,
+  );
+  return archived ?? (catalogs instanceof Failure ? undefined : asOffered(current, catalogs));
+}
+
 /** The failure that the extension is to be, or stay, rolled back from. */
 export function rollbackFor(
-  { extension, history: { installed, newest }, deadlineMs, now }: RollbackFacts,
+  { extension, history: { newest }, deadlineMs, now }: RollbackFacts,
   desired: Desired | Failure,
 ): RolledBack | undefined {
   const { generation } = extension.metadata;
-  if (extension.spec.upgrade?.onFailure !== 'Rollback' || !installed || !newest) return undefined;
+  if (extension.spec.upgrade?.onFailure !== 'Rollback' || !newest) return undefined;
   const failed = rolledBackFrom(newest);
   if (failed) {
     const isStillWanted = desired instanceof Failure || isWanted(extension, desired, failed);
@@ -48,7 +65,7 @@ export function rollbackFor(
   // The revision gets its own full time, however long the bundle waited before it, and has the last word on its state.
   const isOver = (since: string | undefined): boolean => now >= Date.parse(since ?? '') + deadlineMs;
   const [progressing, available] = [conditionOf(newest, 'Progressing'), conditionOf(newest, 'Available')];
-  if (newest === installed || progressing?.status !== 'False' || !isOver(newest.metadata.creationTimestamp))
+  if (hasSucceeded(newest) || progressing?.status !== 'False' || !isOver(newest.metadata.creationTimestamp))
     return undefined;
   const inputDigest = annotationOf(newest, Annotation.inputDigest);
   const attempt = { ...identityOfBundle(bundleOf(newest)), generation, inputDigest };

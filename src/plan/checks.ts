@@ -1,5 +1,5 @@
 // Runs the controller's checks on every hop of a path, and words their results as findings.
-import type { ClusterFacts } from '../install/checks/check.ts';
+import type { CheckInput, ClusterFacts } from '../install/checks/check.ts';
 import { runChecks, type CheckOutcome } from '../install/checks/index.ts';
 import { namespace } from '../install/checks/namespace.ts';
 import { toFailure } from '../util/errors.ts';
@@ -29,10 +29,11 @@ export async function checkPath({ baseline, hops }: ExtensionPath, facts: Cluste
     return [...findingsOf({ name: 'namespace', ...result }), unchecked('bundle', 'all that depends on the bundle')];
   }
   const findings: Finding[] = [];
+  const installed: CheckInput['installed'] = () => Promise.resolve(baseline.installed);
   let earlier = [...(baseline.installed ?? []), ...baseline.rolling];
   for (const [index, hop] of hops.entries()) {
     const { name } = hop.draft.bundle;
-    const outcomes = await runChecks({ ...hop, extension, facts, earlier, isLater: index > 0 });
+    const outcomes = await runChecks({ ...hop, extension, facts, earlier, installed, isLater: index > 0 });
     for (const finding of [...hop.findings, ...outcomes.flatMap(findingsOf)])
       findings.push(finding.level === 'unchecked' || hops.length === 1 ? finding : { ...finding, bundle: name });
     if (!hop.objects && hop.findings.length > 0)

@@ -17,6 +17,8 @@ export type Annotations = Record<string, string | undefined>;
 
 // Leaves room for the number, and for the digest in the names of its Secrets.
 const MAX_NAME_STEM = 220;
+// All of an object's annotations may take 256 KiB.
+const MAX_CONFIG_LENGTH = 64 * 1024;
 
 export const crdPolicyOf = ({ spec }: ClusterExtension): CrdPolicy => spec.uninstall?.crds ?? 'DeleteIfUnused';
 
@@ -57,6 +59,18 @@ export const inputDigestOf = ({ spec }: ClusterExtension, { image, version }: Bu
   createHash('sha256')
     .update(sortedJson([image, version, spec.namespace, spec.config?.inline ?? {}]))
     .digest('base64url');
+
+/** Whether the revision was rendered from that bundle with the extension's configuration. */
+export const hasInputs = (
+  extension: ClusterExtension,
+  revision: ClusterObjectSet | undefined,
+  bundle: BundleRef,
+): boolean => annotationOf(revision, Annotation.inputDigest) === inputDigestOf(extension, bundle);
+
+export function configAnnotation({ spec }: ClusterExtension): Annotations {
+  const json = spec.config && sortedJson(spec.config.inline);
+  return { [Annotation.config]: json && json.length <= MAX_CONFIG_LENGTH ? json : undefined };
+}
 
 export const bundleAnnotations = (extension: ClusterExtension, bundle: BundleRef): Annotations => ({
   [Annotation.packageName]: packageNameOf(extension),

@@ -35,6 +35,8 @@ export interface DeclaredObject extends ObjectSummary {
   ignored?: { rules: string; paths: string[] };
   /** Whether the Pods of a workload that it replaced have been looked for. False if some are expected. */
   swept?: boolean;
+  /** It passed its dry run, and was then refused in place of the object that had been deleted for it. */
+  refusal?: { error: unknown; until: number };
   /** Someone else's object was there last time, so look before writing. */
   contested?: boolean;
   /** The verdict on a live version that had to be fetched. */

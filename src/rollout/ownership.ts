@@ -13,7 +13,8 @@ interface Sibling {
 export interface Claimant {
   uid: string;
   number: number;
-  succeeded?: boolean;
+  /** Its owner has been rolled out before, so its objects may be older than any list of them. */
+  hasRun?: boolean;
   /** The other revisions with the same owner name, by UID. */
   siblings: Map<string, Sibling>;
   /** For the UID of each object that it or a sibling applied, that of the latest to do so. */
@@ -41,7 +42,9 @@ export function claimantOf(revision: ClusterObjectSet, siblings: ClusterObjectSe
   return {
     uid: revision.metadata.uid ?? '',
     number: revision.spec.revision,
-    succeeded: hasSucceeded(revision),
+    hasRun: [revision, ...siblings].some(
+      (it) => hasSucceeded(it) || annotationOf(it, Annotation.reapplies) || annotationOf(it, Annotation.adopted),
+    ),
     siblings: siblingsIn(siblings),
     applied: appliedBy([revision, ...siblings]),
     extension:
@@ -60,7 +63,7 @@ export const holderOf = (live: LiveObject, applied: Claimant['applied']): string
   (isUnclaimed(live) ? applied?.get(live.metadata.uid ?? '') : undefined) ?? live.holder;
 
 /** Left by this extension: under Helm, by a revision that is gone or restored, or as an object kept for its package. */
-function isLeftover(live: LiveObject, { extension, succeeded }: Claimant): boolean {
+function isLeftover(live: LiveObject, { extension, hasRun }: Claimant): boolean {
   if (!extension) return false;
   const controller = live.owners.find((owner) => owner.controller);
   const ownerName = live.metadata.labels?.[Label.ownerName];
@@ -68,8 +71,8 @@ function isLeftover(live: LiveObject, { extension, succeeded }: Claimant): boole
   if (ownerName === extension.ownerName)
     return !controller || controller.kind === REVISIONS.kind || live.revision !== undefined;
   if (!live.holder && live.keptFor === extension.packageName) return true;
-  // For a revision whose status lists no objects: it did apply this one, and its field manager is still there.
-  return !!succeeded && !ownerName && isUnclaimed(live) && live.fields !== undefined;
+  // No status lists it, as that was lost or not yet written, but our field manager is still there.
+  return !!hasRun && !ownerName && isUnclaimed(live) && live.fields !== undefined;
 }
 
 export function claimOn(live: LiveObject, me: Claimant, protection: CollisionProtection): Claim {
@@ -100,5 +103,6 @@ export function describeCollision(live: LiveObject, { extension: mine }: Claiman
   const state = live.keptFor ? `was kept for package "${live.keptFor}"` : 'exists already and is not managed by Davit';
   if (!mine || live.holder) return state;
   const object = `${resource.kind.toLowerCase()} ${metadata.name}${metadata.namespace ? ` -n ${metadata.namespace}` : ''}`;
-  return `${state}; to hand it over: kubectl annotate ${object} ${Annotation.keptFor}=${mine.packageName} --overwrite`;
+  const cost = isCrd(resource) ? '' : ', to be overwritten and later removed with the extension';
+  return `${state}; to hand it over${cost}: kubectl annotate ${object} ${Annotation.keptFor}=${mine.packageName} --overwrite`;
 }

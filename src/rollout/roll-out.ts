@@ -4,7 +4,7 @@ import type { FailureCode } from '../../api/failures.ts';
 import { Annotation } from '../../api/keys.ts';
 import type { ObjectRef } from '../../api/schema-parts.ts';
 import { lacksNamespace } from '../kube/api-error.ts';
-import { CRDS } from '../kube/resources.ts';
+import { CRDS, DEPLOYMENTS } from '../kube/resources.ts';
 import { objectsOf } from '../revision/content.ts';
 import type { DeclaredObject } from '../revision/declared.ts';
 import { isDeployment, isOptional } from '../revision/phases.ts';
@@ -52,6 +52,9 @@ const failed =
     const refused = lacksNamespace(error) ? 'NamespaceMissing' : 'ObjectRefused';
     return { kind: 'failed', failure: failureAt(declared, code === 'ApiRefused' ? refused : code, message) };
   };
+
+const unready = ({ resource, address }: Located, why: string): Failure =>
+  new Failure(`Object ${describe(resource, address)}: ${why}`, { code: 'ProbeFailed', data: refTo(resource, address) });
 
 const isWrite = ({ action }: Item): boolean => action.kind === 'write';
 
@@ -143,10 +146,9 @@ async function rollOutPhase(
 
   // The first failure is the one reported, so the rest need not be fetched yet.
   for (const item of items) {
-    const { action, resource, address } = item;
+    const { action } = item;
     const why = action.kind === 'wait' ? action.why : await unreadiness(pass, item, isWrite(item) && !item.existed);
-    const data = refTo(resource, address);
-    if (why) return new Failure(`Object ${describe(resource, address)}: ${why}`, { code: 'ProbeFailed', data });
+    if (why) return unready(item, why);
     await finishReplacing(pass, item);
   }
   return undefined;
@@ -186,9 +188,20 @@ export async function rollOut(pass: Pass): Promise<Progress> {
     if (failure) failures.push(failure);
   }
   const refusal = failures.find((failure) => !isUnready(failure));
-  const unready = refusal ? [] : failures.slice(0, 1);
-  progress.failure = joined([...(refusal ? [refusal] : []), ...new Set(progress.conflicts), ...unready]);
+  const waiting = refusal ? [] : failures.slice(0, 1);
+  progress.failure = joined([...(refusal ? [refusal] : []), ...new Set(progress.conflicts), ...waiting]);
   for (const { certificate } of objectsOf(pass.content))
     progress.wakeAtMs = Math.min(progress.wakeAtMs, certificate?.checkAtMs ?? Infinity);
   return progress;
+}
+
+/** A Deployment that is gone or down by the watches, for when a pass hangs before it gets to say so. */
+export async function failedDeployment(pass: Pass): Promise<Failure | undefined> {
+  for (const declared of objectsOf(pass.content).filter((it) => isDeployment(it) && it.verified)) {
+    const address = declared.metadata;
+    const located = { declared, resource: DEPLOYMENTS, address, live: pass.objects.get(DEPLOYMENTS, address) };
+    const why = located.live ? await unreadiness(pass, located, false) : 'does not exist';
+    if (why) return unready(located, why);
+  }
+  return undefined;
 }

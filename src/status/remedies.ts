@@ -44,7 +44,7 @@ const FOR_FAILURES: Partial<Record<FailureCode, (extension: ClusterExtension, da
     'repair the catalog (kubectl describe clustercatalogs), or leave it out with spec.source.catalog.selector',
   NamespaceMissing: ({ spec }, { namespace = spec.namespace }) => `kubectl create namespace ${namespace}`,
   UnsafeCrdChange: () =>
-    'stay at this version, or judge the change with `davit plan` and set spec.install.preflight.crdUpgradeSafety.enforcement',
+    'stay at this version, or change the resources that it names; the enforcement LiveData lets through what harms none',
   AccountRequired: () => 'apply what `davit rbac` prints for this bundle, and set spec.serviceAccount',
   PermissionsMissing: () => 'apply what `davit rbac` prints for this bundle',
   BorrowedAccount: () => 'give the operator a namespace of its own, or grant what is named if you trust the bundle',

@@ -9,7 +9,7 @@ import type { Decision, DraftStep, Observed, Step } from '../../install/next-ste
 import type { Requirements } from '../../install/requirements.ts';
 import { CRDS } from '../../kube/resources.ts';
 import type { Account } from '../../rbac/accounts.ts';
-import { isActive } from '../../revision/history.ts';
+import { hasSucceeded, isActive } from '../../revision/history.ts';
 import { pack } from '../../revision/packing.ts';
 import { rewriteStored } from '../../rollout/teardown/crds.ts';
 import { limiter } from '../../util/concurrency.ts';
@@ -54,7 +54,7 @@ export class Installer {
   async install(observed: Observed, decision: Decision, step: DraftStep, signal: AbortSignal): Promise<void> {
     const { extension, history } = observed;
     const { account } = decision;
-    const desired = 'desired' in step ? step.desired : undefined;
+    const desired = step.kind === 'publish' || step.kind === 'restore' ? step.desired : undefined;
     // From memory first, so that waiting does not read the bundle again and again.
     const known = this.waiting.get(extension.metadata.name);
     if (desired && known?.image === desired.bundle.image) {
@@ -72,10 +72,16 @@ export class Installer {
       const exists = isPublished(history, publication);
       const earlier = await context.contents.objectsIn(history.all.filter(isActive));
       const facts = { ...this.#facts, client: context.client };
-      await this.#check({ extension, account, facts, draft, objects, earlier, isPublished: exists });
+      const reader = context.contents.reader();
+      const installed: CheckInput['installed'] = async () =>
+        history.installed && reader.manifests(history.installed).catch(() => undefined);
+      await this.#check({ extension, account, facts, draft, objects, earlier, installed, isPublished: exists });
       if (!exists && step.kind === 'publish')
         await this.#rewriteDropped(context, account, droppedFrom(earlier, objects));
       signal.throwIfAborted();
+      // The failed revision may have got there while the draft was made.
+      const newest = context.revisions.get(history.newest?.metadata.name ?? '');
+      if (step.kind === 'rollBack' && !exists && newest && hasSucceeded(newest)) return;
       await publish(context, extension, history, publication);
     });
   }

@@ -6,12 +6,13 @@ import {
   bundlePrefix,
   conditionOf,
   identityOfBundle,
+  isActive,
   isSameVersion,
   bundleOf,
   type History,
 } from '../../revision/history.ts';
 import { deprecations } from '../../resolve/resolve.ts';
-import type { FailureStatus } from '../../../api/schema-parts.ts';
+import type { FailureStatus, ObjectRef } from '../../../api/schema-parts.ts';
 import { FAILURE_REASONS } from '../../../api/failures.ts';
 import { keyOf } from '../../../api/object.ts';
 import type { Unfinished } from '../../rollout/teardown/teardown.ts';
@@ -87,13 +88,22 @@ function progressOf(
   return { state: yes('RollingOut', name ? `Preparing bundle ${JSON.stringify(name)}.` : 'Preparing a revision.') };
 }
 
+const leftoversOf = ({ all }: History): ObjectRef[] => all.flatMap(({ status }) => status?.pendingRemovals ?? []);
+
+/** Waiting for a later revision to take an object over is none. */
+const cleanUpFailure = ({ all }: History): FailureStatus | undefined =>
+  all
+    .filter((revision) => !isActive(revision) && conditionOf(revision, 'Progressing')?.reason === 'Retrying')
+    .find(({ status }) => status?.pendingRemovals ?? status?.failure?.code !== 'RemovalPending')?.status?.failure;
+
 /** What earlier revisions could not remove. The operator runs all the same, so it is only named. */
-function withLeftovers(state: ConditionState, { all }: History): ConditionState {
-  const stuck = all.filter(({ status }) => status?.pendingRemovals);
-  const names = stuck.flatMap(({ status }) => status?.pendingRemovals ?? []).map((it) => `${it.kind} ${keyOf(it)}`);
+function withLeftovers(state: ConditionState, history: History): ConditionState {
+  const [failure, names] = [cleanUpFailure(history), leftoversOf(history).map((it) => `${it.kind} ${keyOf(it)}`)];
   const more = names.length > LEFTOVERS_NAMED ? ` and ${names.length - LEFTOVERS_NAMED} more` : '';
-  const note = `Not removed yet: ${names.slice(0, LEFTOVERS_NAMED).join(', ')}${more}: ${stuck[0]?.status?.failure?.message}`;
-  return names.length > 0 ? { ...state, message: `${state.message}\n${note}` } : state;
+  const what = names.slice(0, LEFTOVERS_NAMED).join(', ') || 'the objects of an earlier revision';
+  return failure
+    ? { ...state, message: `${state.message}\nNot removed yet: ${what}${more}: ${failure.message}` }
+    : state;
 }
 
 function installedOf(
@@ -193,7 +203,7 @@ export function extensionStatus(extension: ClusterExtension, report: ExtensionRe
     ...deprecationStates(extension, report),
   };
 
-  const pendingRemovals = history.all.flatMap(({ status }) => status?.pendingRemovals ?? []);
+  const pendingRemovals = leftoversOf(history);
   return {
     observedGeneration: generation,
     conditions: stamp(states, before.conditions, generation, now),
@@ -204,7 +214,7 @@ export function extensionStatus(extension: ClusterExtension, report: ExtensionRe
     skippedObjects: newest?.status?.skippedObjects,
     pendingRemovals: pendingRemovals.length > 0 ? pendingRemovals : undefined,
     progress,
-    failure: failure ?? history.all.find(({ status }) => status?.pendingRemovals)?.status?.failure,
+    failure: failure ?? cleanUpFailure(history),
   };
 }
 

@@ -7,11 +7,12 @@ import type { Client } from '../../kube/client.ts';
 import type { Next } from '../../kube/queue.ts';
 import { assertUnchanged, type Content } from '../../revision/content.ts';
 import { conditionOf, hasSucceeded, isActive, isGenerated, owningExtensionUid } from '../../revision/history.ts';
-import { isUnready, rollOut, type Progress } from '../../rollout/roll-out.ts';
+import { failedDeployment, isUnready, rollOut, type Progress } from '../../rollout/roll-out.ts';
+import type { Pass } from '../../rollout/pass.ts';
 import { toFailure } from '../../util/errors.ts';
 import { deadlineMsOf } from '../conditions.ts';
 import { setFinalizers, type Context } from '../context.ts';
-import { nextFor } from '../reporter.ts';
+import { nextFor, reportingDuring } from '../reporter.ts';
 import { archive } from './archive.ts';
 import { passFor, type Subject } from './pass.ts';
 import { revisionExpiry, rolloutStatus } from './status.ts';
@@ -23,6 +24,12 @@ interface Requeue {
 
 // What a retry waits for, such as a colliding object's removal, is often not watched.
 const RETRY_BY_MS = 10_000;
+const SLOW_MS = 1000;
+
+const isAbandoned = (revision: ClusterObjectSet, others: ClusterObjectSet[]): boolean =>
+  isGenerated(revision) &&
+  !hasSucceeded(revision) &&
+  others.some((other) => isActive(other) && other.spec.revision > revision.spec.revision);
 
 export class ObjectSetReconciler {
   readonly #context: Context;
@@ -39,7 +46,7 @@ export class ObjectSetReconciler {
       const revision = revisions.get(metadata.name);
       const subject = revision && !contents.publishing.has(key) && this.#subjectOf(key, revision);
       if (!subject) continue;
-      if (isActive(revision)) requeues.push(await this.#rollOut(client, subject));
+      if (isActive(revision)) requeues.push(await this.#rollOut(key, client, subject));
       else if (!(await archive({ ...this.#context, client }, revision, subject.siblings, subject.extension)))
         requeues.push({ retry: true, wakeAtMs: Date.now() + RETRY_BY_MS });
     }
@@ -61,12 +68,11 @@ export class ObjectSetReconciler {
     return { revision, siblings: this.#context.revisionsAt(key).filter((other) => other !== revision), extension };
   }
 
-  async #rollOut(client: Client, subject: Subject): Promise<Requeue> {
+  async #rollOut(key: string, client: Client, subject: Subject): Promise<Requeue> {
     const { contents, revisions, revisionReporter, defaultDeadlineMs } = this.#context;
     const { revision: seen, siblings } = subject;
-    const isSuperseded = siblings.some((other) => isActive(other) && other.spec.revision > seen.spec.revision);
     // Rolling a superseded bundle any further would only put content in place that nobody wants.
-    if (isSuperseded && isGenerated(seen) && !hasSucceeded(seen)) {
+    if (isAbandoned(seen, siblings)) {
       contents.dropManifests(seen);
       revisionReporter.forget(seen.metadata.name);
       return {};
@@ -80,21 +86,25 @@ export class ObjectSetReconciler {
     try {
       content = await contents.get(revision);
       assertUnchanged(revision, content);
-      progress = await rollOut(passFor(this.#context, client, { ...subject, revision }, content));
+      const pass = passFor(this.#context, client, { ...subject, revision }, content);
+      progress = await reportingDuring(rollOut(pass), SLOW_MS, () => this.#reportOutage(revision, pass));
     } catch (error) {
       progress = { failure: toFailure(error) };
     }
     const { failure } = progress;
+    // A success now would be reported as installed while a rollback already undoes it. Publishing starts another pass.
+    if (contents.publishing.has(key) || isAbandoned(revision, this.#context.revisionsAt(key))) return {};
 
     const [deadlineMs, now] = [deadlineMsOf(revision.spec, defaultDeadlineMs), Date.now()];
-    const status = rolloutStatus(revision, progress, { content, deadlineMs, now });
+    const latest = this.#latest(revision);
+    const status = rolloutStatus(latest, progress, { content, deadlineMs, now });
     const reason = conditionOf({ status }, 'Progressing')?.reason;
     const isRoutine =
       isGenerated(revision) &&
       !hasSucceeded(revision) &&
       reason === 'RollingOut' &&
       (conditionOf(revision, 'Progressing')?.reason ?? reason) === reason;
-    const againAt = await revisionReporter.report(revision, status, isRoutine);
+    const againAt = await revisionReporter.report(latest, status, isRoutine);
     // Manifests of the phases still to come are kept for as long as the rollout goes well.
     if (hasSucceeded(revision) || reason !== 'RollingOut') contents.dropManifests(revision);
     if (!failure && againAt === Infinity)
@@ -111,6 +121,22 @@ export class ObjectSetReconciler {
         Math.max(progress.wakeAtMs ?? Infinity, now + 500),
       ),
     };
+  }
+
+  /** With its latest status, unless it is no longer what the pass was about. */
+  #latest(revision: ClusterObjectSet): ClusterObjectSet {
+    const now = this.#context.revisions.get(revision.metadata.name);
+    const { uid, generation } = revision.metadata;
+    return now && now.metadata.uid === uid && now.metadata.generation === generation ? now : revision;
+  }
+
+  /** A repair that hangs must not leave the revision available. */
+  async #reportOutage(seen: ClusterObjectSet, pass: Pass): Promise<void> {
+    const revision = this.#latest(seen);
+    const failure = conditionOf(revision, 'Available')?.status === 'True' && (await failedDeployment(pass));
+    if (!failure) return;
+    const status = rolloutStatus(revision, { failure }, { deadlineMs: Infinity, now: Date.now() });
+    await this.#context.revisionReporter.report(revision, status);
   }
 
   async #archive(older: ClusterObjectSet[]): Promise<void> {

@@ -1,6 +1,8 @@
 // Decides whether the CRDs of a bundle may replace the ones in the cluster.
 import type { Enforcement } from '../../../api/cluster-extension.ts';
 import type { KubeObject, Manifest } from '../../../api/object.ts';
+import { sameJson } from '../data/values.ts';
+import { hasWebhook } from '../versions.ts';
 import { diffCrd, droppedCrd, refusedChanges } from '../diff/diff.ts';
 import { error, isError, sortFindings, warning, type CrdFinding } from '../diff/finding.ts';
 import { blockingMessage } from '../diff/summary.ts';
@@ -17,6 +19,8 @@ interface CrdUpgrades {
   /** The names of the CRDs that the bundle no longer ships. */
   dropped: string[];
   enforcement: Enforcement;
+  /** A CRD as the installed bundle has it, so that what others have added since is not held against the new one. */
+  installed?: (name: string) => Promise<Manifest | undefined>;
 }
 
 interface CrdVerdict {
@@ -94,6 +98,19 @@ export async function checkCrd(client: Client, live: Crd, next: Crd, enforcement
   return { findings: [...changes, ...objects.findings], blockers: [...new Set([...blockers, ...objects.blockers])] };
 }
 
+/**
+ * What `next` would make of the live CRD, given the bundle that was applied last. A conversion webhook that neither
+ * bundle has is someone else's, and stays. Undefined if the two bundles agree, so that nothing of the live CRD need go.
+ */
+export function bundleChange(live: Crd, next: Crd, earlier: Manifest | undefined): Crd | undefined {
+  const before = earlier && toV1(earlier);
+  if (!before || hasWebhook(before) !== hasWebhook(next) || refusedChanges(before, next).length > 0) return next;
+  if (sameJson(before.spec.versions, next.spec.versions)) return undefined;
+  return hasWebhook(live) && !hasWebhook(next)
+    ? { ...next, spec: { ...next.spec, conversion: live.spec.conversion } }
+    : next;
+}
+
 /** Whether it blocks under LiveData too. */
 export const concernsData = ({ check, effect }: CrdFinding): boolean =>
   effect === 'refused' || check.startsWith('storedObject');
@@ -109,14 +126,19 @@ export function refusalOf(blockers: CrdFinding[]): Failure {
 /** Only reads. A CRD that the cluster lacks passes. */
 export async function checkCrdUpgrades(
   client: Client,
-  { crds, dropped, enforcement }: CrdUpgrades,
+  { crds, dropped, enforcement, installed }: CrdUpgrades,
 ): Promise<CrdVerdict> {
   const compared: string[] = [];
   const outcomes = await mapBounded(crds, CRDS_AT_ONCE, async (manifest): Promise<Outcome> => {
     const live = await client.get(CRDS, { name: manifest.metadata.name });
     if (!live) return { findings: [], blockers: [] };
     compared.push(manifest.metadata.name);
-    return checkCrd(client, toV1(live), toV1(manifest), enforcement);
+    const [current, next] = [toV1(live), toV1(manifest)];
+    const outcome = await checkCrd(client, current, next, enforcement);
+    const change =
+      outcome.blockers.length > 0 ? bundleChange(current, next, await installed?.(next.metadata.name)) : next;
+    if (!change) return { findings: [], blockers: [] };
+    return change === next ? outcome : checkCrd(client, current, change, enforcement);
   });
   const removals = await mapBounded(dropped, CRDS_AT_ONCE, async (name) =>
     (await client.get(CRDS, { name }, { metadataOnly: true })) ? [droppedCrd(name)] : [],

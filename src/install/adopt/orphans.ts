@@ -21,26 +21,17 @@ export const isAdoptable = (revision: ClusterObjectSet, extension: ClusterExtens
   !owningExtensionUid(revision) &&
   annotationOf(revision, Annotation.packageName) === packageNameOf(extension);
 
-/** Which one was installed when the backup was made, since its status is lost. */
-function formerlyInstalled(extension: ClusterExtension, { all, installed }: History): ClusterObjectSet | undefined {
-  const record = installedRecord(extension);
-  if (record)
-    return all.find((it) => it.spec.revision === record.revision && isSameVersion(bundleOf(it), record.bundle));
-  // Releases that keep no record keep no digest either. A success archives all before it, so it is the oldest.
-  const oldest = all.find(isActive);
-  const isRestored = !oldest?.status || (!!extension.metadata.finalizers?.length && !extension.status?.conditions);
-  return !installed && isRestored && !annotationOf(oldest, Annotation.bundleDigest) ? oldest : undefined;
-}
-
 export function orphansToAdopt(extension: ClusterExtension, history: History): Amendment[] {
   const own = history.all.filter(
     (it) => isActive(it) && owningExtensionUid(it) === extension.metadata.uid && !annotationOf(it, Annotation.adopted),
   );
   const orphans = history.all.filter((it) => isAdoptable(it, extension) && !it.metadata.deletionTimestamp);
-  const former = orphans.length > 0 ? formerlyInstalled(extension, history) : undefined;
+  const record = orphans.length > 0 ? installedRecord(extension) : undefined;
+  const wasInstalled = (revision: ClusterObjectSet): boolean =>
+    revision.spec.revision === record?.revision && isSameVersion(bundleOf(revision), record.bundle);
   return orphans.map((revision) => ({
     revision,
-    annotations: { [Annotation.adopted]: 'true', ...(revision === former && { [Annotation.restored]: 'true' }) },
+    annotations: { [Annotation.adopted]: 'true', ...(wasInstalled(revision) && { [Annotation.restored]: 'true' }) },
     // The extension has moved on without it, so its higher number does not make it the newer one.
     archive: own.length > 0 && own.every(({ spec }) => spec.revision < revision.spec.revision),
   }));

@@ -7,7 +7,14 @@ import { satisfies } from '../../resolve/resolve.ts';
 import type { CatalogView } from '../../resolve/types.ts';
 import { parseVersion } from '../../resolve/version.ts';
 import { inputDigestOf } from '../../revision/build.ts';
-import { annotationOf, bundleOf, isSameVersion, type BundleRef, type History } from '../../revision/history.ts';
+import {
+  annotationOf,
+  bundleOf,
+  isActive,
+  isSameVersion,
+  type BundleRef,
+  type History,
+} from '../../revision/history.ts';
 import { packageNameOf, requestOf } from '../../source/catalog.ts';
 import { asOffered, type Desired } from '../choice.ts';
 import { Failure } from '../../util/errors.ts';
@@ -20,6 +27,7 @@ export interface InstalledRecord {
   revision: number;
   bundle: BundleRef;
   inputDigest?: string;
+  bundleDigest?: string;
 }
 
 export interface RestoreFacts {
@@ -30,7 +38,8 @@ export interface RestoreFacts {
   now: number;
 }
 
-const REVISIONS_DUE_MS = 120_000;
+// How long revisions are waited for, with and without a record to go by otherwise.
+const REVISIONS_DUE_MS = { recorded: 20_000, unrecorded: 120_000 };
 const RESTORE_DUE_MS = 600_000;
 
 export function recordOf(extension: ClusterExtension, installed: ClusterObjectSet): string {
@@ -40,6 +49,7 @@ export function recordOf(extension: ClusterExtension, installed: ClusterObjectSe
     revision: installed.spec.revision,
     bundle: bundleOf(installed),
     inputDigest: annotationOf(installed, Annotation.inputDigest),
+    bundleDigest: annotationOf(installed, Annotation.bundleDigest),
   };
   return JSON.stringify(record);
 }
@@ -66,9 +76,12 @@ export function currentBundle({ extension, history, hasRestoredSecrets }: Restor
   if (history.installed) return bundleOf(history.installed);
   const [recorded, reported] = [installedRecord(extension)?.bundle, extension.status?.install?.bundle];
   if (reported) return recorded && isSameVersion(recorded, reported) ? recorded : { ...reported, image: '' };
-  // An exported manifest that is applied elsewhere with another version is a first install.
-  const counts = recorded && (hasRestoredSecrets || satisfies(requestOf(extension).version ?? '', recorded.version));
-  return counts ? recorded : undefined;
+  // An exported manifest that is applied elsewhere with another version is a first install, if that needs no approval.
+  const isRestored = hasRestoredSecrets || extension.spec.upgrade?.approval === 'Manual';
+  if (recorded && (isRestored || satisfies(requestOf(extension).version ?? '', recorded.version))) return recorded;
+  // A success archives all before it, so of revisions that lost their status the oldest is the one that ran.
+  const oldest = history.all.find((revision) => isActive(revision) && annotationOf(revision, Annotation.adopted));
+  return oldest && bundleOf(oldest);
 }
 
 const isNew = ({ extension: { metadata, status }, now }: RestoreFacts, withinMs: number): boolean =>
@@ -88,12 +101,11 @@ export function bundleToRestore(facts: RestoreFacts, catalogs: CatalogView[]): D
     : undefined;
 }
 
-/** For a backup that has no such annotation: only its revisions can tell what ran. */
+/** For when there is no bundle to restore: only the revisions can tell what ran, and which fields were its own. */
 export function awaitedRevisions(facts: RestoreFacts): Failure | undefined {
   const { extension, history, hasRestoredSecrets } = facts;
-  if (history.newest || !hasRestoredSecrets || installedRecord(extension) || !isNew(facts, REVISIONS_DUE_MS))
-    return undefined;
-  const message =
-    'its stored Secrets look restored from a backup, so it waits up to two minutes for its ClusterObjectSets, which say what was installed';
+  const dueMs = REVISIONS_DUE_MS[installedRecord(extension) ? 'recorded' : 'unrecorded'];
+  if (history.newest || !hasRestoredSecrets || !isNew(facts, dueMs)) return undefined;
+  const message = `its stored Secrets look restored from a backup, so it waits up to ${dueMs / 1000} s for its ClusterObjectSets`;
   return new Failure(message, { code: 'AwaitingRestore' });
 }

@@ -40,6 +40,8 @@ export interface CheckInput {
   objects?: Manifest[];
   /** The objects that the draft finds in place. Whole manifests, where there is no cluster or `isLater`. */
   earlier: KubeObject[];
+  /** The installed revision's manifests, if they can be read. */
+  installed?: () => Promise<Manifest[] | undefined>;
   /** The newest revision holds these objects already. */
   isPublished?: boolean;
   /** Other drafts come before it, so the cluster will not be as it is now. */

@@ -1,9 +1,11 @@
 import type { CrdPolicy, Enforcement } from '../../../api/cluster-extension.ts';
 import { Annotation } from '../../../api/keys.ts';
-import { isCrd } from '../../../api/object.ts';
+import { isCrd, type Manifest } from '../../../api/object.ts';
 import type { CrdFinding } from '../../crd/diff/finding.ts';
 import { findingLine } from '../../crd/diff/summary.ts';
 import { crdPolicyOf, enforcementOf } from '../../revision/build.ts';
+import { ignoredPaths } from '../../revision/object-selector.ts';
+import { CRD_VERSIONS } from '../../rollout/apply/tolerances.ts';
 import { droppedFrom, type Check, type CheckInput } from './check.ts';
 
 const FATES: Record<CrdPolicy, string> = {
@@ -20,13 +22,23 @@ interface Findings {
 const NONE: Findings = { findings: [], blockers: [] };
 const lineOf = (finding: CrdFinding): string => `${finding.crd}: ${findingLine(finding)}`;
 
-async function againstCluster({ draft, facts, isLater }: CheckInput, enforcement: Enforcement): Promise<Findings> {
-  const crds = draft.crds.filter(({ metadata }) => facts.mayHaveCrd(metadata.name));
+async function againstCluster(
+  { extension, draft, facts, installed, isLater }: CheckInput,
+  enforcement: Enforcement,
+): Promise<Findings> {
+  const crds: Manifest[] = [];
+  for (const crd of draft.crds.filter(({ metadata }) => facts.mayHaveCrd(metadata.name)))
+    if (!(await ignoredPaths(extension.spec.drift?.ignore ?? [], crd)).includes(CRD_VERSIONS)) crds.push(crd);
   if (!facts.client || crds.length === 0) return NONE;
   const { checkCrdUpgrades } = await import('../../crd/live/safety.ts');
   // Of today's state, only the stored resources and versions will still be there for a later draft.
   const mode = isLater && enforcement === 'Strict' ? 'LiveData' : enforcement;
-  const { findings, blockers = [] } = await checkCrdUpgrades(facts.client, { crds, dropped: [], enforcement: mode });
+  const { findings, blockers = [] } = await checkCrdUpgrades(facts.client, {
+    crds,
+    dropped: [],
+    enforcement: mode,
+    installed: async (name) => (await installed?.())?.find((it) => isCrd(it) && it.metadata.name === name),
+  });
   return { findings: isLater ? blockers : findings, blockers };
 }
 

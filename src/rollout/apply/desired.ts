@@ -4,6 +4,9 @@ import type { CertificateData } from '../../certs/renewal.ts';
 import type { Crd } from '../../crd/types.ts';
 import { CRDS } from '../../kube/resources.ts';
 import { conversionService, underEarlierBundle, withHeldConversion } from '../crds/conversion.ts';
+import type { DeclaredObject } from '../../revision/declared.ts';
+import type { LiveObject } from '../live.ts';
+import { holderOf } from '../ownership.ts';
 import type { Located, Pass } from '../pass.ts';
 import { HELD, injectCa, marked, NEWER, variantOf, withoutVolatileFields, type Variant } from './applied-form.ts';
 import { addExemption } from './own-webhooks.ts';
@@ -41,6 +44,19 @@ export async function desiredObject(
   return { object: marked(manifest, me, live, variant), variant, current };
 }
 
+/** The manifest of the revision that last wrote the object: `object` itself, if that is this one. */
+async function appliedLast(
+  pass: Pass,
+  declared: DeclaredObject,
+  live: LiveObject,
+  object: Manifest,
+): Promise<Manifest | undefined> {
+  const holder = holderOf(live, pass.me.applied) ?? '';
+  const number = pass.me.siblings.get(holder)?.number ?? Number(live.revision);
+  const isOurs = holder === pass.me.uid || (number === pass.me.number && pass.crdSafety === 'Preserve');
+  return isOurs ? object : pass.manifestIn(number, declared);
+}
+
 /**
  * Leaves in the changes that others may make. `tolerated` is the live object, if it has any. Throws for a CRD that must
  * not be written.
@@ -56,14 +72,13 @@ export async function withLiveValues(
   const current = needsLive ? (known ?? (await pass.client.get(resource, address))) : undefined;
   if (!live || !current) return { object };
 
-  const number = Number(live.revision ?? pass.me.number);
-  const earlier = number === pass.me.number ? object : await pass.manifestIn(number, declared);
+  const earlier = await appliedLast(pass, declared, live, object);
   let isKept = keepLiveValues(object, current, earlier && withoutVolatileFields(earlier), tolerances);
   // Under that mark, the spec is the live one already.
   if (isCrd(declared) && mark !== NEWER) {
     const { guardCrd } = await import('../crds/guard.ts');
     const isHalfway = mark === HELD || !!live.variant?.includes(HELD);
-    isKept = (await guardCrd(pass, object, current, isHalfway)) || isKept;
+    isKept = (await guardCrd(pass, { object, current, earlier, isHalfway })) || isKept;
   }
   object.metadata = { ...object.metadata, ...address };
   return isKept ? { object: marked(object, pass.me, live, variant), tolerated: current } : { object };

@@ -30,6 +30,12 @@ export const isCopy = (entries: ManagedFieldsEntry[] = []): boolean =>
 export const isAutoscaled = (entries: ManagedFieldsEntry[] = []): boolean =>
   entries.some(({ subresource, manager = '' }) => subresource === 'scale' && !manager.startsWith('kubectl'));
 
+/** Whether a CRD got its conversion from someone else, such as its operator. */
+export const isConversionForeign = (entries: ManagedFieldsEntry[] = []): boolean =>
+  foreignEntries(entries).some(
+    (entry) => !ownsOurLabel(entry) && entry.fieldsV1?.['f:spec']?.['f:conversion']?.['f:strategy'],
+  );
+
 export const appliedFields = (entries: ManagedFieldsEntry[] = []): FieldSet | undefined =>
   entries.find(isOurApply)?.fieldsV1;
 

@@ -1,5 +1,5 @@
 // An operator's webhook that fails closed would refuse the very fix for that operator. A match condition lets two
-// things past: what Davit writes for this extension, and the Pods that Kubernetes makes for its Deployments.
+// things past: what Davit writes for this extension, and what Kubernetes does to roll its Deployments out.
 import { FIELD_MANAGER, GROUP, Label } from '../../../api/keys.ts';
 import { groupOf, type Manifest } from '../../../api/object.ts';
 import { userNameOf } from '../../rbac/accounts.ts';
@@ -13,6 +13,10 @@ const WORKLOAD_CONTROLLERS = [
   'system:kube-controller-manager',
   'system:serviceaccount:kube-system:deployment-controller',
   'system:serviceaccount:kube-system:replicaset-controller',
+];
+const GARBAGE_COLLECTORS = [
+  'system:kube-controller-manager',
+  'system:serviceaccount:kube-system:generic-garbage-collector',
 ];
 
 // JSON's strings and lists are CEL's too.
@@ -32,9 +36,14 @@ function expression(ownerName: string, users: string[], deployments: DeclaredObj
   const isPod = `request.resource.resource == "pods" && ${either(isWorkload('generateName', '-[a-z0-9]+-'))}`;
   const isStatus = `request.resource.resource == "deployments" && ${either(isLabelled)}`;
   const isThere = `has(request.namespace) && request.namespace in ${literal(namespaces)}`;
+  const isDependent = `has(o.metadata.ownerReferences) && o.metadata.ownerReferences.exists(r, r.kind == "Deployment" && r.name.matches(${literal(`^(${names})$`)}))`;
+  const isBy = (who: string[]): string => `request.userInfo.username in ${literal(who)}`;
   const exempt = [
-    `request.userInfo.username in ${literal(users)} && (${isByDavit}) && (${either(isLabelled)} || ${isThere} && ${isReplicaSet})`,
-    `request.userInfo.username in ${literal(WORKLOAD_CONTROLLERS)} && ${isThere} && (${isReplicaSet} || ${isPod} || ${isStatus})`,
+    `${isBy(users)} && (${isByDavit}) && (${either(isLabelled)} || ${isThere} && ${isReplicaSet})`,
+    `${isBy(WORKLOAD_CONTROLLERS)} && ${isThere} && (${isReplicaSet} || ${isPod} || ${isStatus})`,
+    // A node ends the old Pods, and the garbage collector frees what a replaced object owned.
+    `request.userInfo.username.startsWith("system:node:") && ${isThere} && ${isPod}`,
+    `${isBy(GARBAGE_COLLECTORS)} && request.operation == "UPDATE" && ${either(`(${isLabelled} || ${isThere} && ${isDependent})`)}`,
   ];
   return `!(${exempt.join(' || ')})`;
 }

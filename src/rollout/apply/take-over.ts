@@ -3,6 +3,7 @@
 import { API_VERSION } from '../../../api/keys.ts';
 import type { FieldSet, Manifest } from '../../../api/object.ts';
 import { ignoring } from '../../kube/api-error.ts';
+import { isDeployment } from '../../revision/phases.ts';
 import { toJson } from '../../text/json-output.ts';
 import { isObject } from '../../util/json.ts';
 import { isMetadataOnly } from '../live-objects.ts';
@@ -10,6 +11,14 @@ import type { Located, Pass } from '../pass.ts';
 import { marked, withoutVolatileFields } from './applied-form.ts';
 import { appliedFields, inheritFields } from './fields.ts';
 import { placeholdersIn } from './tolerances.ts';
+
+/** Stands in for a manifest that is lost. Without it, containers that a later bundle drops would run on. */
+async function withLiveTemplate(pass: Pass, { resource, address }: Located, object: Manifest): Promise<Manifest> {
+  const { spec, ...rest } = structuredClone(object);
+  const current = isDeployment(object) ? await pass.client.get(resource, address) : undefined;
+  if (!isObject(spec) || !isObject(current?.spec)) return { ...rest, spec };
+  return { ...rest, spec: { ...spec, selector: current.spec.selector, template: current.spec.template } };
+}
 
 /** The fields of a copy that its revision declares. A dry run tells, as only the server knows how lists are keyed. */
 async function declaredFields(pass: Pass, located: Located, object: Manifest): Promise<FieldSet | undefined> {
@@ -27,7 +36,7 @@ async function declaredFields(pass: Pass, located: Located, object: Manifest): P
     return appliedFields(result?.metadata.managedFields);
   };
   const earlier = await pass.manifestIn(Number(live?.revision), declared);
-  return (earlier && (await fieldsOf(earlier))) ?? fieldsOf(structuredClone(object));
+  return (earlier && (await fieldsOf(earlier))) ?? fieldsOf(await withLiveTemplate(pass, located, object));
 }
 
 /** OLM v1's owner references are taken off outright, since after a restore they belong to yet another manager. */

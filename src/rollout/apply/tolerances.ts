@@ -1,17 +1,23 @@
 // The fields that others may change: those of `spec.drift.ignore`, and those that platforms and operators are known to.
 import { isDeepStrictEqual } from 'node:util';
-import { groupKindOf, type Manifest } from '../../../api/object.ts';
+import { groupKindOf, isCrd, type Manifest } from '../../../api/object.ts';
 import { isObject, objectsIn, valueAt } from '../../util/json.ts';
 import type { LiveObject } from '../live.ts';
 
 export interface Tolerance {
   path: string[];
   accepts: (live: unknown, declared: unknown) => boolean;
-  /** A new revision sets the field if it changes it. `ifUnsure`: also if the earlier revision cannot be read. */
+  /**
+   * When a new revision sets the field, though someone else has changed it: if the revision changes it too, or
+   * (`ifUnsure`) also if the earlier revision cannot be read.
+   */
   reset: 'never' | 'ifChanged' | 'ifUnsure';
   /** What clears the field, which leaving it out does not once it is another manager's. */
   empty?: unknown;
 }
+
+/** Ignoring this leaves a CRD's schemas to its operator, through every upgrade. */
+export const CRD_VERSIONS = '/spec/versions';
 
 const decoded = (value: unknown): string => (typeof value === 'string' ? Buffer.from(value, 'base64').toString() : '');
 
@@ -36,11 +42,13 @@ const moreCas = (path: string[]): Tolerance => ({
   reset: 'never',
 });
 
+const holdsData = (object: Manifest): boolean => ['Secret', 'ConfigMap'].includes(groupKindOf(object));
+
 const STAND_IN = /^(|placeholder|dummy|todo|(change|replace)[-_ ]?me)$/i;
 
 /** The keys of a Secret or ConfigMap that are shipped blank, for the operator or the platform to fill. */
 export function placeholdersIn(object: Manifest): string[] {
-  if (!['Secret', 'ConfigMap'].includes(groupKindOf(object)) || !isObject(object.data)) return [];
+  if (!holdsData(object) || !isObject(object.data)) return [];
   const isPlaceholder = (value: unknown): boolean =>
     object.kind === 'Secret'
       ? STAND_IN.test(decoded(value).trim())
@@ -49,7 +57,7 @@ export function placeholdersIn(object: Manifest): string[] {
 }
 
 const inData = (object: Manifest): Tolerance[] =>
-  placeholdersIn(object).map((key) => ({ path: ['data', key], accepts: (live) => !!live, reset: 'ifChanged' }));
+  placeholdersIn(object).map((key) => ({ path: ['data', key], accepts: (live) => !!live, reset: 'never' }));
 
 const inWebhooks = ({ webhooks }: Manifest): Tolerance[] =>
   objectsIn(webhooks).flatMap((_, index) => [
@@ -99,11 +107,14 @@ function pathsOf(pointer: string, object: Manifest): string[][] {
 }
 
 export function tolerancesFor(object: Manifest, live: LiveObject, ignored: string[]): Tolerance[] {
-  const asked = ignored.flatMap((pointer) => pathsOf(pointer, object));
-  return [
-    ...(BY_KIND.get(groupKindOf(object))?.(object, live) ?? []),
-    ...asked.map((path): Tolerance => ({ path, accepts: () => true, reset: 'ifChanged' })),
-  ];
+  const resetOf = (pointer: string): Tolerance['reset'] => {
+    if (isCrd(object) && pointer === CRD_VERSIONS) return 'never';
+    return holdsData(object) ? 'ifChanged' : 'ifUnsure';
+  };
+  const asked = ignored.flatMap((pointer) =>
+    pathsOf(pointer, object).map((path): Tolerance => ({ path, accepts: () => true, reset: resetOf(pointer) })),
+  );
+  return [...(BY_KIND.get(groupKindOf(object))?.(object, live) ?? []), ...asked];
 }
 
 /** The value in `other` at a path through `guide`. A list item with a name is found by it, as others may add items. */
@@ -137,7 +148,7 @@ export function keepLiveValues(
   const changes = tolerances.flatMap(({ path, accepts, reset, empty }) => {
     const [declared, actual, before] = [object, live, earlier].map((it) => counterpart(object, it, path));
     const isChanged = earlier ? !isDeepStrictEqual(before, declared) : reset === 'ifUnsure';
-    if (isChanged && reset !== 'never')
+    if (isChanged && (reset !== 'never' || isDeepStrictEqual(actual, before)))
       return declared === undefined && before !== undefined && empty ? [{ path, value: empty }] : [];
     return !isDeepStrictEqual(actual, declared) && accepts(actual, declared) ? [{ path, value: actual }] : [];
   });

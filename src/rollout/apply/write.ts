@@ -17,6 +17,8 @@ import { immutableChanges, isReplaceable } from './replacing.ts';
 import { takeOver } from './take-over.ts';
 
 const MAX_CONFLICTS = 6;
+// An earlier revision puts its object back meanwhile, which must not be deleted over and over.
+const REFUSAL_HOLDS_MS = 300_000;
 
 // No stored object has this version, so an apply that demands it can only create: one request, and no race.
 const MUST_NOT_EXIST = '1';
@@ -43,12 +45,17 @@ async function replace(
   old: Manifest,
   dryRun: boolean,
 ): Promise<boolean> {
+  const { declared } = located;
+  if (declared.refusal && Date.now() < declared.refusal.until) throw declared.refusal.error;
   if (!(await makeRoom(pass, located, object, old, dryRun))) return dryRun;
   located.live = undefined;
   object.metadata.ownerReferences = object.metadata.ownerReferences?.filter(
     ({ uid }) => uid === pass.me.uid || uid === pass.me.secondOwner?.uid,
   );
-  await apply(pass, located, object, false);
+  await apply(pass, located, object, false).catch((error: unknown) => {
+    if (hasCode(error, 400, 403, 422)) declared.refusal = { error, until: Date.now() + REFUSAL_HOLDS_MS };
+    throw error;
+  });
   return true;
 }
 

@@ -2,6 +2,7 @@
 import { isDeepStrictEqual } from 'node:util';
 import { schemaOf, type Crd, type CrdVersion, type ValidationRule } from '../../crd/types.ts';
 import { isObject, sortedJson, valueAt } from '../../util/json.ts';
+import { isConversionForeign } from '../apply/fields.ts';
 
 type Spec = Crd['spec'];
 
@@ -89,7 +90,10 @@ export function withoutConversion(spec: Spec, guard: boolean): Spec {
 /** The live schemas, with no more conversion than the Pods of an earlier bundle, which `declared` it so, can do. */
 export function underEarlierBundle(live: Crd, declared: Spec | undefined): Spec {
   if (!conversionService(live.spec)) return live.spec;
-  if (!declared || !conversionService(declared)) return withoutConversion(live.spec, mayNeedConversion(live));
+  if (!declared || !conversionService(declared))
+    return isConversionForeign(live.metadata.managedFields)
+      ? live.spec
+      : withoutConversion(live.spec, mayNeedConversion(live));
   const isKnown = ({ name }: CrdVersion): boolean => declared.versions.some((version) => version.name === name);
   const versions = live.spec.versions.map((version) => ({
     ...version,

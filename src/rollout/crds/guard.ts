@@ -3,7 +3,7 @@ import type { Manifest } from '../../../api/object.ts';
 import { sameJson } from '../../crd/data/values.ts';
 import { diffCrd } from '../../crd/diff/diff.ts';
 import { isError, type CrdFinding } from '../../crd/diff/finding.ts';
-import { checkCrd, concernsData, refusalOf } from '../../crd/live/safety.ts';
+import { bundleChange, checkCrd, concernsData, refusalOf } from '../../crd/live/safety.ts';
 import type { Crd } from '../../crd/types.ts';
 import { toV1 } from '../../crd/v1beta1.ts';
 import { hasWebhook } from '../../crd/versions.ts';
@@ -20,23 +20,29 @@ async function isAhead({ client }: Pass, live: Crd, declared: Crd): Promise<bool
   return (await checkCrd(client, live, declared, 'LiveData')).blockers.length > 0;
 }
 
-/**
- * Throws if `object` must not be applied. Resolves to whether it was given the live versions in place of its own.
- * `isHalfway`: one side has a conversion that is held back, so the two differ in ways that no bundle asked for.
- */
-export async function guardCrd(pass: Pass, object: Manifest, current: Manifest, isHalfway: boolean): Promise<boolean> {
-  if (pass.crdSafety === 'None') return false;
+interface CrdWrite {
+  object: Manifest;
+  current: Manifest;
+  /** The manifest that was applied last, if it is known. It is `object` itself if this revision did that. */
+  earlier?: Manifest;
+  /** One side has a conversion that is held back, so the two differ in ways that no bundle asked for. */
+  isHalfway: boolean;
+}
+
+/** Throws if `object` must not be applied. Resolves to whether it was given the live versions in place of its own. */
+export async function guardCrd(pass: Pass, { object, current, earlier, isHalfway }: CrdWrite): Promise<boolean> {
   const [live, declared] = [toV1(current), toV1(object)];
-  if (pass.crdSafety === 'Preserve') {
-    if (!(await isAhead(pass, live, declared))) return false;
-    const conversion = hasWebhook(live) && !hasWebhook(declared) ? live.spec.conversion : declared.spec.conversion;
-    object.spec = pass.goesBack
-      ? underEarlierBundle(live, declared.spec)
-      : { ...declared.spec, versions: live.spec.versions, conversion };
-    return true;
+  const change = bundleChange(live, declared, isHalfway ? undefined : earlier);
+  if (change && pass.crdSafety !== 'Preserve') {
+    const { blockers } = await checkCrd(pass.client, live, change, pass.crdSafety);
+    const binding = isHalfway ? blockers.filter(concernsData) : blockers;
+    if (binding.length > 0) throw refusalOf(binding);
+    return false;
   }
-  const { blockers } = await checkCrd(pass.client, live, declared, pass.crdSafety);
-  const binding = isHalfway ? blockers.filter(concernsData) : blockers;
-  if (binding.length > 0) throw refusalOf(binding);
-  return false;
+  if (!(await isAhead(pass, live, declared))) return false;
+  const conversion = hasWebhook(live) && !hasWebhook(declared) ? live.spec.conversion : declared.spec.conversion;
+  object.spec = pass.goesBack
+    ? underEarlierBundle(live, declared.spec)
+    : { ...declared.spec, versions: live.spec.versions, conversion };
+  return true;
 }

@@ -2,6 +2,7 @@
 import { ignoring } from '../../../src/kube/api-error.ts';
 import { pathOf } from '../../../src/kube/resources.ts';
 import type { Live } from '../cluster.ts';
+import { P } from '../extensions.ts';
 import type { Action } from './generator.ts';
 import { type KindName, RESOURCES } from './resources.ts';
 import { type Stage, settled, until } from './stage.ts';
@@ -49,10 +50,11 @@ export async function remains(stage: Stage, kinds = SAVED) {
 export const deleteRemains = (stage: Stage) => Promise.all(SAVED.map((kind) => stage.delete(kind)));
 
 /** With a new UID, and without status and owners. What exists already is skipped. */
-async function putBack({ client }: Stage, kind: KindName, saved: Live, { managers }: Manner) {
+async function putBack({ client, anonymous }: Stage, kind: KindName, saved: Live, { managers }: Manner) {
   const { status: _status, metadata, ...body } = structuredClone(saved);
   const { name, namespace, labels, annotations, finalizers, managedFields } = metadata;
   if (kind === 'Service') body.spec.clusterIP = body.spec.clusterIPs = undefined;
+  if (!labels?.[`${P}/owner-name`] && !managers) anonymous.add(kind);
   const { apiVersion } = RESOURCES[kind];
   const object = { ...body, apiVersion, kind, metadata: { name, namespace, labels, annotations, finalizers } };
   const options = { fieldManager: 'restorer' };

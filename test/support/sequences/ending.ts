@@ -28,6 +28,15 @@ const isRolledBack = ({ version }: Release, view: View) =>
     .all('ClusterObjectSet')
     .some(({ metadata }) => metadata.annotations?.[`${P}/rolled-back-from`]?.includes(version));
 
+/** Does what status advises, but only for an object that nothing could tell from a stranger's. */
+async function handOver(stage: Stage, view: View) {
+  const advice = conditionOf(view.one('ClusterExtension'), 'Ready')?.message ?? '';
+  for (const [, kind, args] of advice.matchAll(/kubectl annotate (\w+) (.+? --overwrite)/g)) {
+    if ([...stage.anonymous].some((it) => it.toLowerCase() === kind))
+      await stage.cluster.kubectl('annotate', kind!, ...args!.split(' '));
+  }
+}
+
 /** The spec is changed only where it rules the last release out, since a new generation would hide a stuck one. */
 export async function recover(stage: Stage, releases: Release[]) {
   const last = releases.at(-1)!;
@@ -47,6 +56,7 @@ export async function recover(stage: Stage, releases: Release[]) {
     // A Deployment that is being replaced may hand its replicas on, so once is not enough.
     if (now.one('Deployment')?.spec.replicas === 0)
       await stage.edit('Deployment', (deployment) => (deployment.spec.replicas = 1));
+    await handOver(stage, now);
     return lackingFor(last, now);
   });
 }

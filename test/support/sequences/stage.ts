@@ -35,6 +35,8 @@ export class Stage {
   readonly images = new Map<string, string>();
   /** The names of the admission policies in force. */
   readonly denials = new Set<string>();
+  /** Objects that have lost every sign of being Davit's, so that it must ask before it takes them. */
+  readonly anonymous = new Set<string>();
   catalogImage?: string;
   backup: [KindName, Live][] = [];
 

@@ -1,4 +1,5 @@
 // What each step does to the cluster.
+import { appliedFields } from '../../../src/rollout/apply/fields.ts';
 import { ignoring } from '../../../src/kube/api-error.ts';
 import { type Live, catalog } from '../cluster.ts';
 import { P, inline } from '../extensions.ts';
@@ -95,7 +96,10 @@ export async function perform(stage: Stage, action: Action): Promise<unknown> {
     case 'scaleToZero':
       return stage.edit('Deployment', ({ spec }) => (spec.replicas = 0));
     case 'stripLabels':
-      return stage.edit(action.target, ({ metadata }) => (metadata.labels = metadata.annotations = undefined));
+      return stage.edit(action.target, ({ metadata }) => {
+        if (!appliedFields(metadata.managedFields)) stage.anonymous.add(action.target);
+        metadata.labels = metadata.annotations = undefined;
+      });
     case 'stealOwner': {
       const { apiVersion, kind, metadata } = await stage.get('Namespace');
       const owner = { apiVersion, kind, name: metadata.name, uid: metadata.uid, controller: true };

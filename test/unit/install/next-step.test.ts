@@ -78,6 +78,8 @@ const rollingBack = { upgrade: { onFailure: 'Rollback' } };
 const anyJump = { upgradeConstraintPolicy: 'SelfCertified' };
 const rebuilt = offering(bundle('1.0.0', 'r/p:rebuilt'));
 const clock = (ms: number) => ({ progress: { generation: 1, startedAt: at(ms) } });
+const adopted = revision(3, '1.0.0');
+adopted.metadata.annotations[Annotation.adopted] = 'true';
 const pinned = { version: '2.0.0' };
 
 test.each([
@@ -166,10 +168,21 @@ test.each([
     },
     'amend p-3:restored,p-4',
   ],
+  ['restored revisions without a record', { revisions: [revision(3, '1.0.0', undefined, false)] }, 'amend p-3'],
   [
-    'restored revisions without a record',
-    { revisions: [revision(3, '1.0.0', undefined, false)] },
-    'amend p-3:restored',
+    'which are where approvals count from',
+    { revisions: [adopted], extension: extension({}, manual()) },
+    'wait (set spec.upgrade.approvedVersion to 2.0.0)',
+  ],
+  [
+    'a pending version under Manual',
+    { extension: extension(pinned, manual(), recording('1.0.0')) },
+    'restore 1.0.0 (set spec.upgrade.approvedVersion to 2.0.0)',
+  ],
+  [
+    'a record whose bundle is gone',
+    { extension: extension({}, {}, recording('0.9.0')), hasRestoredSecrets: true, now: 0 },
+    'hold AwaitingRestore',
   ],
   ['a revision from another life', { revisions: [two, revision(5, '1.0.0', undefined, false)] }, 'amend p-5:archived'],
 ])('%s', (_, given, expected) => {

@@ -32,9 +32,20 @@ test.each([
   expect(kept(declared, live, paths, declared)).toEqual(object(expected));
 });
 
-test('a bundle that changes an ignored field sets it, unless what it was is unknown', () => {
+test('a bundle that changes an ignored field sets it, and so does one that may have', () => {
   expect(kept({ a: 3 }, { a: 2 }, ['/a'], { a: 1 })).toEqual(object({ a: 3 }));
-  expect(kept({ a: 3 }, { a: 2 }, ['/a'], undefined)).toEqual(object({ a: 2 }));
+  expect(kept({ a: 3 }, { a: 2 }, ['/a'], undefined)).toEqual(object({ a: 3 }));
+});
+
+test.each([
+  ['a value that was filled', 'filled', undefined, 'filled'],
+  ['the same, where the bundle had another placeholder', 'filled', 'todo', 'filled'],
+  ["the earlier bundle's own value", 'shipped', 'shipped', ''],
+])('a bundle that ships a blank over %s', (_, live, before, expected) => {
+  const at = (value?: string) => object({ data: { key: value } }, 'ConfigMap');
+  const result = at('');
+  keepLiveValues(result, at(live), at(before), tolerancesFor(result, {} as never, []));
+  expect(result).toEqual(at(expected));
 });
 
 test('any pointer leaves an object alone that has not drifted', () => {
