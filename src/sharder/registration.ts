@@ -9,7 +9,7 @@ import { Failure, messageOf } from '../util/errors.ts';
 import { CLAIMS } from './api.ts';
 import type { Settings } from './settings.ts';
 import {
-  ANCHOR_ROLE,
+  OWNER_ROLE,
   CERT_SECRET,
   CONFIGURATION,
   STAGES,
@@ -38,7 +38,7 @@ export class Registration {
   readonly #stage: Stage;
   readonly #settings: Settings;
   readonly #queue: WorkQueue;
-  readonly #informers: Record<'configuration' | 'secret' | 'anchor', Informer<Watched>>;
+  readonly #informers: Record<'configuration' | 'secret' | 'role', Informer<Watched>>;
   #hasRegistered = false;
   #supersededAt?: number;
 
@@ -59,7 +59,7 @@ export class Registration {
       configuration: watch(STAGES[stage], CONFIGURATION),
       // Not the mounted copy: it has no CA, and lags by a different time in each replica.
       secret: watch(SECRETS, CERT_SECRET),
-      anchor: watch(CLUSTER_ROLES, ANCHOR_ROLE),
+      role: watch(CLUSTER_ROLES, OWNER_ROLE),
     };
   }
 
@@ -92,16 +92,16 @@ export class Registration {
   }
 
   async #register(live: Watched | undefined): Promise<boolean> {
-    const { configuration, secret, anchor } = this.#informers;
+    const { configuration, secret, role } = this.#informers;
     const secretKey = keyOf({ namespace: this.#settings.namespace, name: CERT_SECRET });
     const data = secret.get(secretKey)?.data;
     // OpenShift's service CA writes no ca.crt, but ends tls.crt with its own certificate.
     const caBundle = data?.['ca.crt'] || data?.['tls.crt'];
-    const { uid, deletionTimestamp } = anchor.get(ANCHOR_ROLE)?.metadata ?? {};
+    const { uid, deletionTimestamp } = role.get(OWNER_ROLE)?.metadata ?? {};
     if (!caBundle) throw new Failure(`Secret ${secretKey} has no certificate yet`);
-    if (!uid || deletionTimestamp) throw new Failure(`ClusterRole ${ANCHOR_ROLE} of the sharder's bundle is missing`);
+    if (!uid || deletionTimestamp) throw new Failure(`ClusterRole ${OWNER_ROLE} of the sharder's bundle is missing`);
 
-    const owner = { apiVersion: CLUSTER_ROLES.apiVersion, kind: CLUSTER_ROLES.kind, name: ANCHOR_ROLE, uid };
+    const owner = { apiVersion: CLUSTER_ROLES.apiVersion, kind: CLUSTER_ROLES.kind, name: OWNER_ROLE, uid };
     const resourceVersion = live?.metadata.resourceVersion;
     const wanted = configurationOf(this.#stage, this.#settings, { caBundle, owner, resourceVersion });
     const applied = await this.#client.apply(configuration.resource, wanted.metadata, wanted).catch(ignoring(409));

@@ -9,7 +9,7 @@ const PROGRAM = 'shuffle-sharder';
 const SERVICE = `${PROGRAM}-service`;
 export const CERT_SECRET = `${SERVICE}-cert`;
 /** A ClusterRole of the bundle. It owns the configurations, so that they go on uninstall. */
-export const ANCHOR_ROLE = `${PROGRAM}-view`;
+export const OWNER_ROLE = `${PROGRAM}-view`;
 
 export const CONFIGURATION = `pods.${GROUP}`;
 export const TENANT_LABEL_ANNOTATION = `${GROUP}/tenant-label`;

@@ -52,6 +52,17 @@ describe.concurrent('a CRD is not narrowed', () => {
     expect((await halfway.note()).spec).toEqual({ b: 'precious' });
   });
 
+  const extended = operator('extended', { fields: ['a'] }, { fields: ['a'] });
+  test('by an upgrade that ships the same CRD, after the operator has widened it', async () => {
+    await extended.install();
+    await extended.widenCrd('b');
+    await extended.addNote({ b: 'precious' });
+    const history = await extended.history('crd', extended.crdName);
+    await extended.upgrade('2.0.0');
+    for (const crd of await history()) expect(specFieldsOf(crd)).toHaveProperty('b');
+    expect((await extended.note()).spec).toEqual({ b: 'precious' });
+  });
+
   const widened = operator('widened', { fields: ['a'] });
   test('by a repair or a change of configuration, after someone has widened it', async () => {
     await widened.install();

@@ -62,6 +62,16 @@ describe.concurrent("an operator's own dead webhook", () => {
     },
   );
 
+  const everything = {
+    webhooks: ['', 'apps'].map((group) => deadWebhook(group, '*', { operations: ['*'], scope: 'Namespaced' })),
+  };
+  const reselected = operator('reselected', everything, { ...everything, labels: { app: 'renamed' } });
+  test('on everything in its namespace lets its Deployment be replaced', async () => {
+    await crash(reselected);
+    await refuses(() => reselected.kubectl('delete', 'deployment/reselected', '--dry-run=server'));
+    await reselected.upgrade('2.0.0');
+  });
+
   const total = operator('total', {
     manifests: [configMap('settings')],
     webhooks: [deadWebhook('', '*', { operations: ['*'], scope: 'Namespaced' })],
@@ -100,5 +110,18 @@ describe('a webhook that never answers', () => {
     await bystander.install();
     await bystander.settle();
     expect(requests.filter(({ isOpen }) => !isOpen)).toEqual([]);
+  });
+
+  const hanging = operator('hanging', { manifests });
+  test('does not keep Ready true while it holds up a repair', async ({ onTestFinished }) => {
+    await hanging.install();
+    const trial = () => hanging.kubectl('create', 'configmap', 'trial', '--dry-run=server');
+    const match = { namespaces: [hanging.namespace], resource: 'configmaps', operations: ['CREATE'], trial };
+    const webhook = await startFaultyWebhook(cluster, match, 'silent');
+    onTestFinished(() => webhook.close());
+
+    await hanging.kubectl('delete', 'configmap/a', 'deployment/hanging');
+    await hanging.is('Ready', 'False');
+    expect(webhook.requests.map(({ isOpen }) => isOpen)).toEqual([true]);
   });
 });

@@ -65,6 +65,24 @@ describe.concurrent('replacing', () => {
     expect(await stateful.uid('Deployment')).not.toBe(old.uid);
   });
 
+  const slow = operator('slow', {}, reselected);
+  test('the Pods of a replaced Deployment serve until those of its successor are ready', async () => {
+    await slow.install();
+    const release = cluster.hold(slow.imageOf('2.0.0'));
+    await slow.ask('2.0.0');
+    const pods = async () =>
+      (await slow.list('Pod')).flatMap(({ metadata, spec }) =>
+        metadata.deletionTimestamp ? [] : spec.containers[0].image,
+      );
+    await becomes(async () => (await pods()).sort(), [slow.imageOf('1.0.0'), slow.imageOf('2.0.0')]);
+    await slow.settle();
+    expect(await pods()).toContain(slow.imageOf('1.0.0'));
+
+    release();
+    await slow.ready('2.0.0');
+    await onlyRuns(slow, '2.0.0');
+  });
+
   const ports = [{ name: 'web', port: 80 }];
   const [headless, addressed] = [{ ports, clusterIP: 'None' }, { ports }].map((spec) => ({
     manifests: [service(spec)],

@@ -129,6 +129,48 @@ describe.concurrent('a restore while Davit runs', () => {
     expect(await pinned.get('ValidatingWebhookConfiguration', pinned.webhookName)).toBeUndefined();
   });
 
+  const proxied = { sidecars: [{ name: 'proxy', image: 'example.com/proxy' }] };
+  const unstored = operator('unstored');
+  test('without stored Secrets or the old bundle still drops a container with the next upgrade', async () => {
+    await unstored.offer(proxied);
+    await unstored.install();
+    const saved = (await backUp(unstored)).filter(({ kind }) => kind !== 'Secret');
+    await wipe(unstored);
+    await unstored.offer({ version: '2.0.0', skipRange: '<2.0.0' });
+
+    await restore(cluster, saved, { managers: false });
+    await unstored.upgrade('2.0.0');
+    const { containers } = (await unstored.get('Deployment')).spec.template.spec;
+    expect(containers.map(({ name }: Live) => name)).toEqual(['manager']);
+  });
+
+  const synced = operator('synced', {}, {});
+  test('of all but the extension, which comes from Git, waits for approval', async () => {
+    const manual = { upgrade: { approval: 'Manual', approvedVersion: '1.0.0' } };
+    await synced.install(manual);
+    const saved = (await backUp(synced)).filter(({ kind }) => kind !== 'ClusterExtension');
+    await wipe(synced);
+
+    await restore(cluster, saved);
+    await synced.create({}, manual);
+    await synced.ready('1.0.0');
+    await synced.reports((status) => expect(status.availableUpgrade?.version).toBe('2.0.0'));
+  });
+
+  const stripped = operator('stripped', { manifests: [configMap('settings')] });
+  test('takes back an object that was saved without its labels', async () => {
+    await stripped.install();
+    const saved = await backUp(stripped);
+    const { metadata } = saved.find((it) => it.metadata.name === 'settings');
+    metadata.labels = metadata.annotations = undefined;
+    await wipe(stripped);
+
+    await restore(cluster, saved);
+    await stripped.ready('1.0.0');
+    await wipe(stripped);
+    await stripped.gone('ConfigMap', 'settings');
+  });
+
   const marked = operator('marked', {}, {});
   test('can tell from an annotation what the extension ran', async () => {
     const mark = async () => (await marked.get('ClusterExtension')).metadata.annotations?.[`${P}/installed`];

@@ -47,6 +47,14 @@ describe.concurrent('a rollback', () => {
     expect((await unstored.get('ConfigMap', 'settings')).data).toEqual({ value: '1' });
   });
 
+  const bereft = operator('bereft', {}, broken);
+  test('needs no good revision', async () => {
+    await stickOnBadImage(bereft);
+    await cluster.kubectl('delete', 'clusterobjectset', 'bereft-1', '--cascade=orphan');
+    await bereft.change(impatient);
+    await expectRolledBack(bereft);
+  });
+
   const misconfigured = operator('misconfigured', {});
   test('brings the last good configuration back without them', async () => {
     const mode = (value: string) => inline({ deploymentConfig: { env: [{ name: 'MODE', value }] } });
