@@ -144,6 +144,22 @@ describe.concurrent('a restore while Davit runs', () => {
     expect(containers.map(({ name }: Live) => name)).toEqual(['manager']);
   });
 
+  const anonymous = operator('anonymous', proxied, {});
+  test('asks before it takes a Deployment that has no sign of being its own, and then takes all of it', async () => {
+    await anonymous.install();
+    const saved = await backUp(anonymous);
+    const { metadata } = saved.find(({ kind }) => kind === 'Deployment');
+    metadata.labels = metadata.annotations = undefined;
+    await wipe(anonymous);
+
+    await restore(cluster, [saved.find((it) => it.metadata === metadata), ...saved], { managers: false });
+    await anonymous.fails('ObjectCollision', 'kubectl annotate deployment anonymous');
+    await anonymous.kubectl('annotate', 'deployment/anonymous', `${P}/kept-for=anonymous`);
+    await anonymous.upgrade('2.0.0');
+    const { containers } = (await anonymous.get('Deployment')).spec.template.spec;
+    expect(containers.map(({ name }: Live) => name)).toEqual(['manager']);
+  });
+
   const synced = operator('synced', {}, {});
   test('of all but the extension, which comes from Git, waits for approval', async () => {
     const manual = { upgrade: { approval: 'Manual', approvedVersion: '1.0.0' } };

@@ -58,19 +58,19 @@ function difference(a: FieldSet, b: FieldSet): FieldSet {
 
 /** A copy has the server's defaults too, and whoever owns those keeps the shell of a field that we drop alive. */
 function withoutCopied(entry: ManagedFieldsEntry, declared: FieldSet): ManagedFieldsEntry {
-  if (!ownsOurLabel(entry)) return entry;
   const { 'f:spec': _spec, 'f:webhooks': _webhooks, ...rest } = entry.fieldsV1 ?? {};
   return { ...entry, fieldsV1: difference(rest, declared) };
 }
 
 /**
  * Folds inherited fields into our own set, so that the next apply removes those that it does not declare. `copied` are
- * the fields of a copy that its revision declares.
+ * the fields of a copy that its revision declares. Of an object that is handed over, every earlier writer is a copier.
  */
 export function inheritFields(
   entries: ManagedFieldsEntry[],
   apiVersion: string,
   copied?: FieldSet,
+  isHandedOver = false,
 ): ManagedFieldsEntry[] {
   const ours = entries.filter((entry) => isOurApply(entry) || isInheritable(entry));
   const fieldsV1 = ours.reduce<FieldSet>((all, entry) => union(all, entry.fieldsV1 ?? {}), copied ?? {});
@@ -83,7 +83,8 @@ export function inheritFields(
     fieldsV1,
   };
   const others = entries.filter((entry) => !ours.includes(entry));
-  return [merged, ...(copied ? others.map((entry) => withoutCopied(entry, copied)) : others)];
+  const isCopier = (entry: ManagedFieldsEntry): boolean => (isHandedOver ? !entry.subresource : ownsOurLabel(entry));
+  return [merged, ...others.map((entry) => (copied && isCopier(entry) ? withoutCopied(entry, copied) : entry))];
 }
 
 /** An empty object can be a value, as a selector of everything is. An empty list may have no place in a set. */

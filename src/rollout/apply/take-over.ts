@@ -47,13 +47,15 @@ export async function takeOver(pass: Pass, located: Located, object: Manifest): 
   const owners = live.owners.filter(
     ({ apiVersion, uid }) => apiVersion !== API_VERSION || wanted.some((owner) => owner.uid === uid),
   );
-  const copied = live.copied ? await declaredFields(pass, located, object) : undefined;
+  // Containers that it came with must not run on beside the bundle's.
+  const isHandedOver = isDeployment(object) && !!live.keptFor && !live.fields;
+  const copied = live.copied || isHandedOver ? await declaredFields(pass, located, object) : undefined;
   if (!live.inheritable && !copied && owners.length === live.owners.length) return;
   const { managedFields = [] } = (await pass.client.get(resource, address, { metadataOnly: true }))?.metadata ?? {};
   const metadata = {
     resourceVersion: live.metadata.resourceVersion,
     ownerReferences: owners,
-    managedFields: inheritFields(managedFields, resource.apiVersion, copied),
+    managedFields: inheritFields(managedFields, resource.apiVersion, copied, isHandedOver),
   };
   const patched = await pass
     .writer()
