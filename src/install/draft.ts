@@ -75,7 +75,7 @@ const KEPT_BY_ROLLBACK = [
   Annotation.selection,
 ];
 
-export async function renderRevision(
+async function renderRevision(
   extension: ClusterExtension,
   bundle: BundleRef,
   content: Bundle,

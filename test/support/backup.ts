@@ -10,7 +10,7 @@ import type { Cluster, Live } from './cluster.ts';
 import { type Operator, becomes } from './operators.ts';
 
 /** In Velero's order: a fixed list first, and the rest by the alphabet. */
-const KINDS = [
+export const KINDS = [
   'CustomResourceDefinition',
   'ClusterRole',
   'ServiceAccount',
@@ -37,15 +37,22 @@ export async function wipe(operator: Operator) {
   await becomes(async () => (await left()).map(({ kind, metadata }) => `${kind} ${metadata.name}`), []);
 }
 
-/** Creates the objects that do not exist, with new UIDs, no status and no owners. */
+/** Without its UID, status, owners and field managers. */
+export function asRestored(saved: Live): Live {
+  const { metadata, status: _, ...content } = structuredClone(saved);
+  const { name, namespace, labels, annotations, finalizers } = metadata;
+  if (content.kind === 'Service') content.spec.clusterIP = content.spec.clusterIPs = undefined;
+  return { ...content, metadata: { name, namespace, labels, annotations, finalizers } };
+}
+
+/** Creates the objects that do not exist. */
 export async function restore(cluster: Cluster, objects: Live[], { managers = true } = {}) {
-  for (const { metadata, status: _, ...content } of structuredClone(objects)) {
-    const { name, namespace, labels, annotations, finalizers, managedFields } = metadata;
-    if (content.kind === 'Service') content.spec.clusterIP = content.spec.clusterIPs = undefined;
-    const resource = (await cluster.resource(content.kind))!;
-    const object = { ...content, metadata: { name, namespace, labels, annotations, finalizers } };
+  for (const saved of objects) {
+    const { kind, metadata } = saved;
+    const { managedFields } = metadata;
+    const resource = (await cluster.resource(kind))!;
     try {
-      await cluster.client.create(resource, object, { fieldManager: 'velero' });
+      await cluster.client.create(resource, asRestored(saved), { fieldManager: 'velero' });
       if (managers) await cluster.client.mergePatch(resource, metadata, { metadata: { managedFields } });
     } catch (error) {
       // It exists already, or Davit has removed it again.

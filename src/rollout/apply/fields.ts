@@ -2,7 +2,7 @@
 // defaults and others' additions leave the set alone. So metadata is enough, and no values need comparing.
 import { FIELD_MANAGER, Label } from '../../../api/keys.ts';
 import type { FieldSet, ManagedFieldsEntry } from '../../../api/object.ts';
-import { isObject, type JsonObject } from '../../util/json.ts';
+import { isObject, valueAt, type JsonObject } from '../../util/json.ts';
 
 const UNTRACKED = new Set(['apiVersion', 'kind', 'status', 'metadata.name', 'metadata.namespace']);
 
@@ -98,17 +98,17 @@ const declaresNothing = (value: unknown): boolean =>
 export const hasLostFields = (before: FieldSet, now: FieldSet | undefined): boolean =>
   !now || Object.entries(before).some(([key, child]) => key !== 'f:ownerReferences' && hasLostFields(child, now[key]));
 
+/** Whether a `k:` key names this list item. It may include a field that the server defaulted, as a port's protocol. */
+export const hasKey = (item: unknown, key: string): boolean =>
+  Object.entries(JSON.parse(key.slice(2)) as JsonObject).every(
+    ([field, value]) => (valueAt(item, [field]) ?? value) === value,
+  );
+
 function coversItem(set: FieldSet, item: unknown): boolean {
   if (!isObject(item)) return Object.keys(set).some((key) => key.startsWith('v:') && JSON.parse(key.slice(2)) === item);
-  return Object.entries(set).some(([key, child]) => {
-    // A key may include a field that the server defaulted, such as a port's protocol.
-    const keyFields = key.startsWith('k:') && Object.entries(JSON.parse(key.slice(2)) as JsonObject);
-    return (
-      keyFields &&
-      keyFields.every(([field, value]) => (item[field] ?? value) === value) &&
-      coversValue(child, item, 'item.')
-    );
-  });
+  return Object.entries(set).some(
+    ([key, child]) => key.startsWith('k:') && hasKey(item, key) && coversValue(child, item, 'item.'),
+  );
 }
 
 function coversValue(set: FieldSet, value: unknown, path: string): boolean {

@@ -6,7 +6,7 @@ import { toJson } from '../../text/json-output.ts';
 import { isObject, valueAt, type JsonObject } from '../../util/json.ts';
 import { describe } from '../live.ts';
 import type { Located, Pass } from '../pass.ts';
-import { fieldName, foreignEntries, union } from './fields.ts';
+import { fieldName, foreignEntries, hasKey, union } from './fields.ts';
 
 /** A field or list item that another manager has and the bundle lacks, by its keys in the field set. */
 interface Addition {
@@ -23,9 +23,7 @@ function childAt(parent: unknown, key: string): unknown {
   if (key.startsWith('f:')) return valueAt(parent, [key.slice(2)]) ?? undefined;
   if (!Array.isArray(parent)) return undefined;
   if (key.startsWith('v:')) return parent.find((item) => item === keyIn(key));
-  // A key may include a field that the server defaulted, such as a port's protocol.
-  const fields = Object.entries(keyIn(key) as JsonObject);
-  return parent.find((item) => fields.every(([name, value]) => (valueAt(item, [name]) ?? value) === value));
+  return parent.find((item) => hasKey(item, key));
 }
 
 const membersOf = (set: FieldSet): [string, FieldSet][] => Object.entries(set).filter(([key]) => key !== '.');

@@ -1,6 +1,6 @@
 // Reads what it takes to tell what one object needs.
 import { isDeepStrictEqual } from 'node:util';
-import { isCrd, type FieldSet, type Manifest } from '../../../api/object.ts';
+import { isCrd, type FieldSet, type Manifest, type OwnerReference } from '../../../api/object.ts';
 import { parseManifest } from '../../revision/content.ts';
 import type { DeclaredObject } from '../../revision/declared.ts';
 import { ignoredPaths } from '../../revision/object-selector.ts';
@@ -68,14 +68,15 @@ export const verifiedAs = (live: LiveObject, byValue = false): DeclaredObject['v
 const isUnchanged = ({ verified }: DeclaredObject, live: LiveObject): boolean =>
   !!verified && isDeepStrictEqual(verified, verifiedAs(live, !!verified.version));
 
+/** The owner references that this revision sets itself. */
+export const ownReferences = ({ metadata }: Manifest, me: Pass['me']): OwnerReference[] | undefined =>
+  metadata.ownerReferences?.filter(({ uid }) => uid === me.uid || uid === me.secondOwner?.uid);
+
 /** Whether nothing that we applied has been changed or removed. Owners other than us may come and go. */
 function isIntact({ me }: Pass, { verified }: DeclaredObject, live: LiveObject, object: Manifest): boolean {
   const fields = JSON.parse(live.fields ?? '{}') as FieldSet;
   if (verified?.fields && hasLostFields(JSON.parse(verified.fields) as FieldSet, fields)) return false;
-  const ownerReferences = object.metadata.ownerReferences?.filter(
-    ({ uid }) => uid === me.uid || uid === me.secondOwner?.uid,
-  );
-  return covers(fields, { ...object, metadata: { ...object.metadata, ownerReferences } });
+  return covers(fields, { ...object, metadata: { ...object.metadata, ownerReferences: ownReferences(object, me) } });
 }
 
 /** Asks the server, which alone knows the defaults and how each list merges. */

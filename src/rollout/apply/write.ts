@@ -12,7 +12,7 @@ import { makeRoom } from '../teardown/replace.ts';
 import { assertNothingBorrowed } from './borrowed.ts';
 import { withRepair } from './brake.ts';
 import { overrideHandEdits } from './hand-edits.ts';
-import { inspect, verifiedAs, type Action } from './inspect.ts';
+import { inspect, ownReferences, verifiedAs, type Action } from './inspect.ts';
 import { immutableChanges, isReplaceable } from './replacing.ts';
 import { takeOver } from './take-over.ts';
 
@@ -49,9 +49,7 @@ async function replace(
   if (declared.refusal && Date.now() < declared.refusal.until) throw declared.refusal.error;
   if (!(await makeRoom(pass, located, object, old, dryRun))) return dryRun;
   located.live = undefined;
-  object.metadata.ownerReferences = object.metadata.ownerReferences?.filter(
-    ({ uid }) => uid === pass.me.uid || uid === pass.me.secondOwner?.uid,
-  );
+  object.metadata.ownerReferences = ownReferences(object, pass.me);
   await apply(pass, located, object, false).catch((error: unknown) => {
     if (hasCode(error, 400, 403, 422)) declared.refusal = { error, until: Date.now() + REFUSAL_HOLDS_MS };
     throw error;

@@ -1,6 +1,7 @@
 // Backs an extension up, loses it and restores it as Velero does. Its CRD and custom resources stay where they are.
 import { ignoring } from '../../../src/kube/api-error.ts';
 import { pathOf } from '../../../src/kube/resources.ts';
+import { KINDS, asRestored } from '../backup.ts';
 import type { Live } from '../cluster.ts';
 import { P } from '../extensions.ts';
 import type { Action } from './generator.ts';
@@ -9,18 +10,7 @@ import { type Stage, settled, until } from './stage.ts';
 
 type Manner = Extract<Action, { do: 'restore' }>;
 
-/** In Velero's order. */
-const SAVED: KindName[] = [
-  'ClusterRole',
-  'ServiceAccount',
-  'ClusterRoleBinding',
-  'Secret',
-  'ConfigMap',
-  'Service',
-  'ClusterExtension',
-  'ClusterObjectSet',
-  'Deployment',
-];
+const SAVED = KINDS.filter((kind): kind is KindName => kind in RESOURCES && kind !== 'CustomResourceDefinition');
 
 /** Every kind is read as of one moment, so that the invariants know what the backup holds. */
 export async function backUp(stage: Stage) {
@@ -51,12 +41,11 @@ export const deleteRemains = (stage: Stage) => Promise.all(SAVED.map((kind) => s
 
 /** With a new UID, and without status and owners. What exists already is skipped. */
 async function putBack({ client, anonymous }: Stage, kind: KindName, saved: Live, { managers }: Manner) {
-  const { status: _status, metadata, ...body } = structuredClone(saved);
-  const { name, namespace, labels, annotations, finalizers, managedFields } = metadata;
-  if (kind === 'Service') body.spec.clusterIP = body.spec.clusterIPs = undefined;
+  const { metadata } = saved;
+  const { labels, managedFields } = metadata;
   if (!labels?.[`${P}/owner-name`] && !managers) anonymous.add(kind);
   const { apiVersion } = RESOURCES[kind];
-  const object = { ...body, apiVersion, kind, metadata: { name, namespace, labels, annotations, finalizers } };
+  const object = asRestored({ ...saved, apiVersion, kind });
   const options = { fieldManager: 'restorer' };
   const made = await client.create(RESOURCES[kind], object, options).catch(ignoring(409));
   if (made && managers)
